@@ -1,0 +1,59 @@
+"""A Gymnasium benchmark for link association and power control in distributed massive MIMO."""
+
+import gymnasium
+
+from dmimo_gym.envs.layout import Layout
+from dmimo_gym.envs.multi_agent import parallel_env
+from dmimo_gym.envs.task import MOBILE_ID, STATIC_ID
+from dmimo_gym.envs.wrappers import DictSpaces
+from dmimo_gym.errors import InputError, SolverError
+from dmimo_gym.evaluation.compare import compare
+from dmimo_gym.evaluation.journal import load_results
+from dmimo_gym.evaluation.results import Comparison
+from dmimo_gym.evaluation.seeds import evaluation_seed
+from dmimo_gym.files.networks import load_networks
+from dmimo_gym.files.numpy_files import save_networks
+from dmimo_gym.files.scenarios import load_scenario
+from dmimo_gym.model.drops import draw_network
+from dmimo_gym.model.geometry import wrapped_distance_m
+from dmimo_gym.model.network import Network, Outcome
+from dmimo_gym.model.scenario import Scenario
+from dmimo_gym.policies.base import NetworkPolicy, Policy
+from dmimo_gym.policies.registry import make_policy, policy_names
+from dmimo_gym.version import __version__
+
+__all__ = [
+    "Comparison",
+    "DictSpaces",
+    "InputError",
+    "Layout",
+    "Network",
+    "NetworkPolicy",
+    "Outcome",
+    "Policy",
+    "Scenario",
+    "SolverError",
+    "__version__",
+    "compare",
+    "draw_network",
+    "evaluation_seed",
+    "load_networks",
+    "load_results",
+    "load_scenario",
+    "make_policy",
+    "parallel_env",
+    "policy_names",
+    "save_networks",
+    "wrapped_distance_m",
+]
+
+gymnasium.register(
+    STATIC_ID,
+    entry_point="dmimo_gym.envs.single:DistMIMOEnv",
+    vector_entry_point="dmimo_gym.envs.vector:DistMIMOVectorEnv",
+)
+gymnasium.register(
+    MOBILE_ID,
+    entry_point="dmimo_gym.envs.single:DistMIMOMobileEnv",
+    vector_entry_point="dmimo_gym.envs.vector:DistMIMOMobileVectorEnv",
+)

@@ -1,0 +1,9 @@
+"""Array type aliases. Shapes stand in comments: B drops, K decisions, M APs, T UEs."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Singles = NDArray[np.float32]
+Integers = NDArray[np.int64]
+Flags = NDArray[np.bool_]

@@ -1,0 +1,1 @@
+"""The network model. It knows nothing of Gymnasium."""

@@ -1,0 +1,107 @@
+"""How UEs move, how their shadowing follows, and what a new link costs."""
+
+import dataclasses
+from dataclasses import dataclass
+
+import numpy as np
+
+from dmimo_gym.arrays import Flags, Floats, Singles
+from dmimo_gym.errors import InputError, check_integer, check_number
+from dmimo_gym.jit import compiled
+from dmimo_gym.model.drops import Generators, Sites, built_in_propagation, draw_shadowing
+from dmimo_gym.model.scenario import Scenario
+
+MAX_SPEED_MPS = 500.0
+_TURN_RAD_PER_ROOT_S = 0.2
+
+
+@dataclass(frozen=True, kw_only=True)
+class Mobility:
+    """The settings that `DistMIMOMobile-v0` adds to a scenario.
+
+    Attributes:
+        speed_mps: One speed for all UEs, or one for each.
+        step_s: Time between decisions.
+        handover_cost: Price of a link that was off in the step before, in bit/s/Hz.
+        episode_steps: Steps after which an episode is truncated.
+    """
+
+    speed_mps: float | tuple[float, ...] = 3.0
+    step_s: float = 1.0
+    handover_cost: float = 0.05
+    episode_steps: int = 50
+
+    def __post_init__(self) -> None:
+        given = self.speed_mps
+        several = isinstance(given, list | tuple) or np.ndim(given) == 1
+        speeds = tuple(
+            check_number("speed_mps", speed, 0, MAX_SPEED_MPS)
+            for speed in (np.array(given, object) if several else [given])
+        )
+        checked = {
+            "speed_mps": speeds if several else speeds[0],
+            "step_s": check_number("step_s", self.step_s, 1e-6, 1e5),
+            "handover_cost": check_number("handover_cost", self.handover_cost, 0, 1e6),
+            "episode_steps": check_integer("episode_steps", self.episode_steps, 1, 100_000),
+        }
+        for name, value in checked.items():
+            object.__setattr__(self, name, value)
+
+    def ue_speeds_mps(self, num_ues: int) -> Floats:
+        """Return each UE's speed, (T,)."""
+        if isinstance(self.speed_mps, tuple) and len(self.speed_mps) != num_ues:
+            raise InputError(
+                f"speed_mps has {len(self.speed_mps)} speeds: give one, or one for each of the "
+                f"{num_ues} UEs"
+            )
+        return np.full(num_ues, self.speed_mps, np.float64)
+
+
+MOBILITY_FIELDS = tuple(field.name for field in dataclasses.fields(Mobility))
+
+
+def move(
+    scenario: Scenario, mobility: Mobility, sites: Sites, headings_rad: Floats, rngs: Generators
+) -> None:
+    """Advance the sites' UEs and shadowing, and the headings (B, T), by one step in place."""
+    turn_rad = _TURN_RAD_PER_ROOT_S * mobility.step_s**0.5
+    for index, rng in enumerate(rngs):
+        headings_rad[index] += rng.normal(0.0, turn_rad, scenario.num_ues)
+    moved_m = mobility.ue_speeds_mps(scenario.num_ues) * mobility.step_s
+    sites.ue_positions_m[..., 0] += moved_m * np.cos(headings_rad)
+    sites.ue_positions_m[..., 1] += moved_m * np.sin(headings_rad)
+    sites.ue_positions_m %= scenario.area_side_m
+    if model := built_in_propagation(scenario):
+        fresh = draw_shadowing(scenario, sites.ap_positions_m, sites.ue_positions_m, rngs)
+        _blend(sites.shadowing, fresh, 2.0 ** (-moved_m / model.half_correlation_m))
+
+
+@compiled
+def _blend(shadowing: Singles, fresh: Singles, correlation: Floats) -> None:
+    """One autoregressive step, which keeps the variance at 1."""
+    for drop in range(len(shadowing)):
+        for ue in range(len(correlation)):
+            kept, added = np.float32(correlation[ue]), np.float32(np.sqrt(1 - correlation[ue] ** 2))
+            old, new = shadowing[drop, ue], fresh[drop, ue]
+            for ap in range(len(old)):
+                old[ap] = kept * old[ap] + added * new[ap]
+
+
+@compiled
+def count_handovers(links: Flags, last_links: Flags) -> Floats:
+    """Count each UE's links (B, K, T, M) that were off in `last_links` (B, T, M).
+
+    A UE with no last link is on its first step, which is free.
+    """
+    num_drops, num_decisions, num_ues, num_aps = links.shape
+    handovers = np.zeros((num_drops, num_decisions, num_ues))
+    for drop in range(num_drops):
+        for decision in range(num_decisions):
+            for ue in range(num_ues):
+                now, before = links[drop, decision, ue], last_links[drop, ue]
+                new = old = 0
+                for ap in range(num_aps):
+                    new += now[ap] > before[ap]
+                    old += before[ap]
+                handovers[drop, decision, ue] = new if old else 0
+    return handovers

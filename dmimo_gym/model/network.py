@@ -1,0 +1,225 @@
+"""One drop of APs and UEs, and what a decision earns on it."""
+
+import hashlib
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from dmimo_gym.arrays import Flags, Floats, Integers
+from dmimo_gym.errors import InputError, check_entries, real_array
+from dmimo_gym.model.formula import Scores, score
+from dmimo_gym.model.scenario import Scenario
+
+MAX_SNR_DB = 200.0
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """What a decision earns, in bit/s/Hz. For a batch, every field gains its leading axes."""
+
+    sinr: Floats  # (T,), linear
+    se: Floats  # (T,)
+    sum_se: Any
+    num_links: Any
+    link_cost: Any
+    objective: Any  # sum_se - link_cost
+    qos_cost: Any
+    reward: Any  # objective - qos_cost
+    ue_reward: Floats  # (T,), sums to the reward
+    fronthaul_load: Floats  # (M,)
+    qos_met: Flags  # (T,)
+
+
+def summarise(scores: Scores, scenario: Scenario, shape: tuple[int, ...]) -> Outcome:
+    """Total the scores over UEs. `shape` replaces their two leading axes."""
+
+    def shaped(values: Floats) -> Floats:
+        return values.reshape(*shape, values.shape[-1])
+
+    def total(values: Floats) -> Any:
+        return shaped(values).sum(-1) if shape else float(values.sum())
+
+    se, sum_se = shaped(scores.se), total(scores.se)
+    num_links, qos_cost = total(scores.ue_links), total(scores.ue_qos_cost)
+    link_cost = scenario.link_penalty * num_links
+    return Outcome(
+        sinr=shaped(scores.sinr),
+        se=se,
+        sum_se=sum_se,
+        num_links=num_links.astype(np.int64) if shape else round(num_links),
+        link_cost=link_cost,
+        objective=sum_se - link_cost,
+        qos_cost=qos_cost,
+        reward=sum_se - link_cost - qos_cost,
+        ue_reward=shaped(scores.ue_reward),
+        fronthaul_load=shaped(scores.fronthaul_load),
+        qos_met=se >= scenario.min_se,
+    )
+
+
+class Network:
+    """Large-scale fading and pilots of one drop. It keeps read-only copies of its arrays.
+
+    Args:
+        gain: Linear gains, AP by UE, (M, T).
+        pilots: Each UE's pilot, counted from 0, (T,).
+        scenario: By default the paper's, at the size of `gain`.
+        ap_positions_m, ue_positions_m: (M, 2) and (T, 2), used only in pictures.
+        ap_labels, ue_labels: Names, used only in output.
+    """
+
+    def __init__(
+        self,
+        gain: ArrayLike,
+        pilots: ArrayLike,
+        scenario: Scenario | None = None,
+        *,
+        ap_positions_m: ArrayLike | None = None,
+        ue_positions_m: ArrayLike | None = None,
+        ap_labels: tuple[str, ...] | None = None,
+        ue_labels: tuple[str, ...] | None = None,
+    ) -> None:
+        matrix = real_array("gain", gain)
+        if scenario is None:
+            if matrix.ndim != 2:
+                raise InputError(f"gain has shape {matrix.shape}, but must be (num_aps, num_ues)")
+            scenario = Scenario(num_aps=matrix.shape[0], num_ues=matrix.shape[1])
+        if not isinstance(scenario, Scenario):
+            raise InputError(f"scenario must be a Scenario, not {scenario!r}: see load_scenario")
+        self.scenario = scenario
+        self._gain_by_ue = np.array(checked_gain(matrix, scenario).T, np.float64, order="C")
+        self._pilots = checked_pilots(pilots, scenario)
+        self.ap_positions_m = _positions("ap_positions_m", ap_positions_m, scenario.num_aps)
+        self.ue_positions_m = _positions("ue_positions_m", ue_positions_m, scenario.num_ues)
+        self.ap_labels = _labels("ap_labels", ap_labels, scenario.num_aps)
+        self.ue_labels = _labels("ue_labels", ue_labels, scenario.num_ues)
+
+    @property
+    def gain(self) -> Floats:
+        """Linear gains, (M, T)."""
+        return _read_only(self._gain_by_ue.T)
+
+    @property
+    def pilots(self) -> Integers:
+        """Each UE's pilot, (T,)."""
+        return _read_only(self._pilots)
+
+    def __repr__(self) -> str:
+        sizes = self.scenario
+        return f"<Network: {sizes.num_aps} APs, {sizes.num_ues} UEs, {sizes.pilot_length} pilots>"
+
+    def replace(self, *, scenario: Scenario, pilots: ArrayLike | None = None) -> "Network":
+        """Return the same gains under another scenario of this size, or with other pilots."""
+        return Network(
+            self.gain,
+            self.pilots if pilots is None else pilots,
+            scenario,
+            ap_positions_m=self.ap_positions_m,
+            ue_positions_m=self.ue_positions_m,
+            ap_labels=self.ap_labels,
+            ue_labels=self.ue_labels,
+        )
+
+    def evaluate(self, association: ArrayLike, power: ArrayLike) -> Outcome:
+        """Score a decision, or a batch of them whose leading axes broadcast.
+
+        Args:
+            association: 1 where an AP serves a UE and 0 elsewhere, (..., M, T).
+            power: Power factors in [0, 1], (..., T).
+        """
+        links, factors = checked_decision(association, power, self.scenario)
+        num_aps, num_ues = links.shape[-2:]
+        try:
+            shape = np.broadcast_shapes(links.shape[:-2], factors.shape[:-1])
+        except ValueError:
+            raise InputError(
+                f"association of shape {links.shape} and power of shape {factors.shape} "
+                "have batch axes that do not match"
+            ) from None
+        by_ue = np.broadcast_to(links.swapaxes(-1, -2), (*shape, num_ues, num_aps))
+        scores = score(
+            self.scenario,
+            self._gain_by_ue[None],
+            self._pilots[None],
+            np.array(by_ue, bool, order="C").reshape(1, -1, num_ues, num_aps),
+            np.array(np.broadcast_to(factors, (*shape, num_ues)), np.float64, order="C").reshape(
+                1, -1, num_ues
+            ),
+        )
+        return summarise(scores, self.scenario, shape)
+
+
+def fingerprint(network: Network) -> str:
+    """Return a short digest that recognises the same gains in another run."""
+    return hashlib.sha256(network.gain.astype(np.float32).tobytes()).hexdigest()[:12]
+
+
+def checked_gain(gain: ArrayLike, scenario: Scenario, name: str = "gain") -> NDArray[Any]:
+    """Return `gain` if it is a valid (M, T) matrix of linear gains."""
+    matrix = real_array(name, gain)
+    expected = (scenario.num_aps, scenario.num_ues)
+    if matrix.shape != expected:
+        raise InputError(
+            f"{name} has shape {matrix.shape}, but must be (num_aps, num_ues) = {expected}"
+        )
+    largest = 10 ** (MAX_SNR_DB / 10) / scenario.data_snr
+    rule = f"a linear gain is not negative, and gives an SNR of at most {MAX_SNR_DB:g} dB"
+    check_entries(name, matrix, (matrix >= 0) & (matrix <= largest), rule)
+    return matrix
+
+
+def checked_pilots(pilots: ArrayLike, scenario: Scenario, name: str = "pilots") -> Integers:
+    """Return a copy of `pilots` if it gives each UE one of the scenario's pilots."""
+    indices = real_array(name, pilots)
+    if indices.shape != (scenario.num_ues,):
+        raise InputError(
+            f"{name} has shape {indices.shape}, but must be (num_ues,) = ({scenario.num_ues},)"
+        )
+    valid = (indices >= 0) & (indices < scenario.pilot_length) & (indices == np.floor(indices))
+    rule = f"a pilot is a whole number from 0 to {scenario.pilot_length - 1} (pilot_length - 1)"
+    check_entries(name, indices, valid, rule)
+    return indices.astype(np.int64)
+
+
+def checked_decision(
+    association: ArrayLike, power: ArrayLike, scenario: Scenario
+) -> tuple[NDArray[Any], NDArray[Any]]:
+    """Return a valid association (..., M, T) and power factors (..., T) as arrays."""
+    links, factors = real_array("association", association), real_array("power", power)
+    expected = (scenario.num_aps, scenario.num_ues)
+    if links.shape[-2:] != expected:
+        raise InputError(
+            f"association has shape {links.shape}, but must be (num_aps, num_ues) = {expected}"
+        )
+    if factors.shape[-1:] != expected[1:]:
+        raise InputError(
+            f"power has shape {factors.shape}, but must be (num_ues,) = {expected[1:]}"
+        )
+    if links.dtype != bool:
+        check_entries("association", links, (links == 0) | (links == 1), "a link is 0 or 1")
+    check_entries("power", factors, (factors >= 0) & (factors <= 1), "a power factor is in [0, 1]")
+    return links, factors
+
+
+def _read_only(array: NDArray[Any]) -> NDArray[Any]:
+    view = array.view()
+    view.flags.writeable = False
+    return view
+
+
+def _positions(name: str, positions: ArrayLike | None, count: int) -> Floats | None:
+    if positions is None:
+        return None
+    array = np.array(real_array(name, positions), np.float64)
+    if array.shape != (count, 2):
+        raise InputError(f"{name} has shape {array.shape}, but must be ({count}, 2)")
+    check_entries(name, array, np.isfinite(array), "a position is finite")
+    return _read_only(array)
+
+
+def _labels(name: str, labels: tuple[str, ...] | None, count: int) -> tuple[str, ...] | None:
+    if labels is not None and len(labels) != count:
+        raise InputError(f"{name} has {len(labels)} names, but must have {count}")
+    return None if labels is None else tuple(map(str, labels))

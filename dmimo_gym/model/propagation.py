@@ -1,0 +1,89 @@
+"""Propagation models: path loss and shadowing. docs/model.md gives their sources."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from dmimo_gym.arrays import Floats, Singles
+from dmimo_gym.jit import compiled
+from dmimo_gym.model.geometry import wrapped_distance_m
+
+_NEPERS_PER_DB = float(np.log(10) / 10)
+_THREE_SLOPE_GAIN_AT_1_M = 10 ** (-140.715 / 10) * 1000.0**3.5
+_NEAR_M, _FAR_M = 10.0, 50.0
+
+
+@dataclass(frozen=True)
+class Propagation:
+    """A model whose shadowing is drawn apart from its path loss, so that it can evolve.
+
+    Attributes:
+        draw_shadowing: From AP positions, UE positions, the square's side and a generator,
+            standard normal values (T, M).
+        gain: From squared distances and shadowing factors, linear gains (B, T, M).
+        half_correlation_m: Distance over which the shadowing's correlation halves.
+    """
+
+    draw_shadowing: Callable[[Floats, Floats, float, np.random.Generator], Singles]
+    gain: Callable[[Floats, Singles], Floats]
+    shadowing_db: float
+    half_correlation_m: float
+
+    def shadowed_gain(self, squared_distance_m2: Floats, shadowing: Singles) -> Floats:
+        """Return linear gains for standard normal `shadowing`. It may reuse the distances' array."""
+        factor = shadowing * np.float32(self.shadowing_db * _NEPERS_PER_DB)
+        return self.gain(squared_distance_m2, np.exp(factor, out=factor))
+
+
+@compiled
+def _three_slope_gain(squared_distance_m2: Floats, shadowing_factor: Singles) -> Floats:
+    values, factors = squared_distance_m2.reshape(-1), shadowing_factor.reshape(-1)
+    for link in range(len(values)):
+        squared = values[link]
+        far_m = np.sqrt(max(squared, _FAR_M**2))
+        factor = np.float64(factors[link])
+        shadowed = _THREE_SLOPE_GAIN_AT_1_M * (factor if squared > _FAR_M**2 else 1.0)
+        values[link] = shadowed / (far_m * np.sqrt(far_m) * max(squared, _NEAR_M**2))
+    return squared_distance_m2
+
+
+def _microcell_gain(squared_distance_m2: Floats, shadowing_factor: Singles) -> Floats:
+    height_m = 10.0
+    return 10**-3.05 * (height_m**2 + squared_distance_m2) ** (-3.67 / 2) * shadowing_factor
+
+
+def _independent(aps_m: Floats, ues_m: Floats, side_m: float, rng: np.random.Generator) -> Singles:
+    return rng.standard_normal((len(ues_m), len(aps_m)), dtype=np.float32)
+
+
+def _two_fields(aps_m: Floats, ues_m: Floats, side_m: float, rng: np.random.Generator) -> Singles:
+    at_aps = _field_factor(aps_m, side_m, 100.0) @ rng.standard_normal(len(aps_m))
+    at_ues = _field_factor(ues_m, side_m, 100.0) @ rng.standard_normal(len(ues_m))
+    return ((at_ues[:, None] + at_aps) / np.sqrt(2)).astype(np.float32)
+
+
+def _field_per_ap(aps_m: Floats, ues_m: Floats, side_m: float, rng: np.random.Generator) -> Singles:
+    white = rng.standard_normal((len(ues_m), len(aps_m)))
+    return (_field_factor(ues_m, side_m, 9.0) @ white).astype(np.float32)
+
+
+def _field_factor(positions_m: Floats, side_m: float, half_correlation_m: float) -> Floats:
+    """Return F such that F @ white noise has unit variance and the stated correlation."""
+    correlation = 2.0 ** (
+        -wrapped_distance_m(positions_m, positions_m, side_m) / half_correlation_m
+    )
+    try:
+        return np.linalg.cholesky(correlation).astype(np.float64, copy=False)
+    except np.linalg.LinAlgError:
+        # On a small wrapped square no field has exactly this correlation: take the nearest.
+        values, vectors = np.linalg.eigh(correlation)
+        root = (vectors * np.sqrt(values.clip(0))) @ vectors.T
+        return root / np.linalg.norm(root, axis=1, keepdims=True)
+
+
+PROPAGATION_MODELS = {
+    "three-slope": Propagation(_independent, _three_slope_gain, 8.0, 100.0),
+    "three-slope-correlated": Propagation(_two_fields, _three_slope_gain, 8.0, 100.0),
+    "urban-microcell": Propagation(_field_per_ap, _microcell_gain, 4.0, 9.0),
+}

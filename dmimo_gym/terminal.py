@@ -1,0 +1,64 @@
+"""Tables for standard output, and progress and notes for standard error."""
+
+import io
+import logging
+import sys
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+
+from rich import box
+from rich.console import Console
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
+from rich.table import Table
+from rich.text import Text
+
+from dmimo_gym.escaping import printable
+
+_PLAIN_PROGRESS_EVERY_S = 5.0
+_LOGGER = logging.getLogger("dmimo_gym")
+
+
+def note(message: str) -> None:
+    """Tell the user something beside the results. Unless logging is set up, it goes to stderr."""
+    _LOGGER.warning("%s", printable(message))
+
+
+def text_table(
+    headers: Sequence[str], rows: Sequence[Sequence[str]], left: Sequence[int] = (0,)
+) -> str:
+    """Return a plain table that is never cut to a terminal's width. Columns `left` hold text."""
+    table = Table(box=box.Box("    \n" * 2 + " -  \n" + "    \n" * 5, ascii=True), show_edge=False)
+    table.pad_edge, table.collapse_padding = False, True
+    for index, header in enumerate(headers):
+        title = Text("\n".join(map(printable, header.split("\n"))))
+        table.add_column(title, justify="left" if index in left else "right")
+    for row in rows:
+        table.add_row(*(Text(printable(cell)) for cell in row))
+    buffer = io.StringIO()
+    Console(file=buffer, width=100_000, color_system=None, force_jupyter=False).print(table)
+    return "\n".join(line.rstrip() for line in buffer.getvalue().splitlines())
+
+
+@contextmanager
+def progress(title: str, total: int, shown: bool = True) -> Iterator[Callable[[int], None]]:
+    """Yield a function that adds to the work done: a bar in a terminal, and lines in a log."""
+    if not shown:
+        yield lambda amount: None
+    elif sys.stderr.isatty():
+        parts = (TextColumn("{task.description}", markup=False), BarColumn(), MofNCompleteColumn())
+        console = Console(stderr=True)
+        with Progress(*parts, TimeRemainingColumn(), console=console, redirect_stdout=False) as bar:
+            task = bar.add_task(printable(title), total=total)
+            yield lambda amount: bar.advance(task, amount)
+    else:
+        done, last_s = 0, time.monotonic()
+
+        def advance(amount: int) -> None:
+            nonlocal done, last_s
+            before, done = done, min(done + amount, total)
+            if before < done == total or time.monotonic() > last_s + _PLAIN_PROGRESS_EVERY_S:
+                last_s = time.monotonic()
+                print(f"{printable(title)}: {done}/{total}", file=sys.stderr, flush=True)
+
+        yield advance

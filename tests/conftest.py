@@ -1,0 +1,45 @@
+import json
+import logging
+from dataclasses import dataclass
+
+import pytest
+from hypothesis import settings
+
+from dmimo_gym.cli.main import main
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
+settings.load_profile("seeded")
+
+
+@dataclass
+class Ran:
+    status: int
+    out: str
+    err: str
+
+    @property
+    def json(self):
+        assert self.status == 0, self.err
+        return json.loads(self.out)
+
+    def assert_refused(self, *words):
+        """A user's mistake: status 2, and one line that names the cause."""
+        lines = [line for line in self.err.splitlines() if line.startswith("dmimo: ")]
+        assert (self.status, self.out, len(lines)) == (2, "", 1), self.err
+        assert "Traceback" not in self.err
+        for word in words:
+            assert word in lines[0]
+
+
+@pytest.fixture
+def dmimo(capsys, tmp_path, monkeypatch):
+    """Run the command in this process, in an empty folder. A string is split at its spaces."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setattr(logging.getLogger("dmimo_gym"), "propagate", False)  # notes go to stderr
+
+    def run(words, *more):
+        status = main([*words.split(), *map(str, more)])
+        return Ran(status, *capsys.readouterr())
+
+    return run

@@ -1,0 +1,44 @@
+"""Helpers that several test files use."""
+
+import json
+import subprocess
+import sys
+import time
+
+import dmimo_gym
+
+DMIMO = [sys.executable, "-m", "dmimo_gym"]
+
+
+def drops(count, scenario=None, **fields):
+    settings = dmimo_gym.load_scenario(scenario, **fields)
+    return [dmimo_gym.draw_network(settings, seed) for seed in range(count)]
+
+
+def run_python(code, **options):
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, **options)
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+def wait_until(condition, timeout_s=120):
+    deadline = time.monotonic() + timeout_s
+    while not condition():
+        assert time.monotonic() < deadline, "timed out"
+        time.sleep(0.02)
+
+
+def count_lines(path):
+    return path.read_bytes().count(b"\n") if path.exists() else 0
+
+
+def untimed(value):
+    """Return results without their clock readings."""
+    if isinstance(value, dict):
+        return {k: untimed(v) for k, v in value.items() if k not in ("decision_s", "seconds")}
+    return [untimed(item) for item in value] if isinstance(value, list) else value
+
+
+def stored_records(folder):
+    lines = (folder / "drops.jsonl").read_text().splitlines()
+    return untimed([json.loads(line) for line in lines])
