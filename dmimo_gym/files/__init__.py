@@ -1,0 +1,1 @@
+"""Readers of scenario and gain files, and writers of decisions."""
