@@ -1,0 +1,209 @@
+"""The layout of the flat observation and action vectors, in its one home."""
+
+from typing import Any
+
+import numpy as np
+from gymnasium.spaces import Box
+from numpy.typing import ArrayLike
+
+from dmimo_gym.arrays import Flags, Floats, Integers, Singles
+from dmimo_gym.errors import InputError, check_entries, real_array
+from dmimo_gym.jit import compiled
+from dmimo_gym.model.mobility import MAX_SPEED_MPS
+from dmimo_gym.model.network import MAX_SNR_DB, Network, checked_decision
+from dmimo_gym.model.scenario import Scenario
+
+DB_PER_UNIT = 20.0
+_LEVEL_LIMIT = MAX_SNR_DB / DB_PER_UNIT  # the lower limit stands for no link
+_LEVEL_PER_NEPER = float(10 / np.log(10) / DB_PER_UNIT)
+
+
+class Layout:
+    """Converts between flat vectors and networks or decisions. Both have one row for each UE.
+
+    An observation's row holds M full-power SNRs in dB over 20, then the one-hot pilot. With
+    mobility it goes on with the M links of the last step and the speed in m/s. An action's row
+    holds M entries that switch a link on when above 0, then `2 * power factor - 1`.
+
+    `encode_action`, `decode_action`, `encode_observation` and `decode_observation` speak AP by UE,
+    like the model. The methods on rows and batches speak UE by AP, like the vectors.
+    """
+
+    def __init__(self, scenario: Scenario, mobile: bool = False) -> None:
+        self.scenario, self.mobile = scenario, mobile
+        num_aps, static_width = scenario.num_aps, scenario.num_aps + scenario.pilot_length
+        self.snr_columns = slice(0, num_aps)
+        self.pilot_columns = slice(num_aps, static_width)
+        self.last_link_columns = slice(static_width, static_width + num_aps)
+        self.speed_columns = slice(static_width + num_aps, static_width + num_aps + 1)
+        self.observation_shape = (scenario.num_ues, static_width + mobile * (num_aps + 1))
+        self.action_shape = (scenario.num_ues, num_aps + 1)
+
+    @classmethod
+    def from_spaces(
+        cls, observation_space: Any, action_space: Any, scenario: Scenario | None = None
+    ) -> "Layout":
+        """Return the layout that has these spaces. `scenario` gives all but the sizes."""
+        low = np.ravel(getattr(observation_space, "low", [0.0]))
+        num_aps = int((low == 0).argmax())  # the first UE's pilot columns follow its SNRs
+        num_ues = int(np.prod(action_space.shape or 0)) // (num_aps + 1)
+        if num_aps and num_ues:
+            mobile = bool(observation_space.high.max() == MAX_SPEED_MPS)
+            pilot_length = len(low) // num_ues - num_aps - mobile * (num_aps + 1)
+            base = scenario or Scenario(coherence_length=max(200, 2 * pilot_length))
+            sized = base.replace(num_aps=num_aps, num_ues=num_ues, pilot_length=pilot_length)
+            layout = cls(sized, mobile)
+            if layout.observation_space() == observation_space:
+                return layout
+        raise InputError("these are not the flat spaces of a dmimo-gym environment")
+
+    def observation_space(self) -> Box:
+        """Return a new flat observation space."""
+        low = np.zeros(self.observation_shape, np.float32)
+        high = np.ones(self.observation_shape, np.float32)
+        low[:, self.snr_columns], high[:, self.snr_columns] = -_LEVEL_LIMIT, _LEVEL_LIMIT
+        high[:, self.speed_columns] = MAX_SPEED_MPS
+        return Box(low.ravel(), high.ravel())
+
+    def action_space(self) -> Box:
+        """Return a new flat action space."""
+        return Box(-1.0, 1.0, (self.action_shape[0] * self.action_shape[1],), np.float32)
+
+    def encode_observation(self, network: Network) -> Singles:
+        """Return the flat observation of `network`, with no last links and no speed."""
+        rows = np.zeros((1, *self.observation_shape), np.float32)
+        self.write_channel(rows, np.array(network.gain.T, order="C")[None], network.pilots[None])
+        return rows.ravel()
+
+    def decode_observation(self, observation: ArrayLike) -> Network:
+        """Return the network that one flat observation shows, to float32 precision."""
+        rows = self.observation_rows(observation)
+        if len(rows) != 1:
+            raise InputError(f"expected one observation, not a batch of {len(rows)}")
+        snr, pilots = self.read_channel(rows)
+        return Network(snr[0].T / self.scenario.data_snr, pilots[0], self.scenario)
+
+    def decode_last_association(self, observation: ArrayLike) -> Flags:
+        """Return the links (M, T) of the step before: none on a first step, or without mobility."""
+        return self.read_last_links(self.observation_rows(observation))[0].T
+
+    def encode_action(self, association: ArrayLike, power: ArrayLike) -> Singles:
+        """Return the flat action for an association (..., M, T) and power factors (..., T)."""
+        links, factors = checked_decision(association, power, self.scenario)
+        exact = 2.0 * factors.astype(np.float64) - 1.0
+        entry = exact.astype(np.float32)
+        # Round up, so that float32 never takes power from a UE that has just enough.
+        entry = np.where(entry < exact, np.nextafter(entry, np.float32(1)), entry)
+        return self.join_actions(links.swapaxes(-1, -2).astype(bool), entry)
+
+    def decode_action(self, action: ArrayLike, network: Network) -> tuple[Flags, Floats]:
+        """Return the association (M, T) and power factors (T,) that `action` plays on `network`."""
+        gain = np.array(network.gain.T, order="C")[None]
+        links, power = self.read_actions(self.action_rows(action), gain)
+        return links[0].T, power[0]
+
+    def observation_rows(self, observation: ArrayLike) -> Singles:
+        """Check one flat observation or a batch, and return it as (B, T, width)."""
+        array = real_array("observation", observation)
+        size = self.observation_shape[0] * self.observation_shape[1]
+        if array.ndim not in (1, 2) or array.shape[-1] != size:
+            raise InputError(
+                f"observation has shape {array.shape}, but this environment's is ({size},), "
+                f"or (batch, {size})"
+            )
+        check_entries("observation", array, np.isfinite(array), "an observation is finite")
+        return array.astype(np.float32, copy=False).reshape(-1, *self.observation_shape)
+
+    def action_rows(self, action: ArrayLike, batch: int | None = None) -> Floats:
+        """Check the shape of one flat action, or of a batch, and return it as (B, T, M + 1)."""
+        array = real_array("action", action)
+        size = self.action_shape[0] * self.action_shape[1]
+        expected = (size,) if batch is None else (batch, size)
+        if array.shape != expected:
+            raise InputError(
+                f"action has shape {array.shape}, but must be {expected}: "
+                f"num_ues x (num_aps + 1) = {self.action_shape}, flattened"
+            )
+        if array.size and np.isnan(array.min()):
+            check_entries("action", array, ~np.isnan(array), "an action holds only numbers")
+        precision = np.float32 if array.dtype == np.float32 else np.float64
+        return np.require(array, precision, ["C", "W"]).reshape(-1, *self.action_shape)
+
+    def write_channel(self, rows: Singles, gain: Floats, pilots: Integers) -> None:
+        """Write gains (B, T, M) and pilots (B, T) into observation rows."""
+        log_snr = _bounded_snr(gain, self.scenario.data_snr)
+        np.log(log_snr, out=log_snr)
+        _write_channel(rows, log_snr, np.array(pilots), self.scenario.pilot_length)
+
+    def read_channel(self, rows: Singles) -> tuple[Floats, Integers]:
+        """Return full-power SNRs (B, T, M) and pilots (B, T) from observation rows."""
+        level = rows[..., self.snr_columns].astype(np.float64)
+        snr = np.exp(np.minimum(level, _LEVEL_LIMIT - 1e-9) / _LEVEL_PER_NEPER)
+        snr[level <= -_LEVEL_LIMIT] = 0.0
+        return snr, rows[..., self.pilot_columns].argmax(axis=-1)
+
+    def read_last_links(self, rows: Singles) -> Flags:
+        """Return the links (B, T, M) of the step before from observation rows."""
+        if not self.mobile:
+            return np.zeros((*rows.shape[:2], self.scenario.num_aps), bool)
+        return rows[..., self.last_link_columns] > 0.5
+
+    def join_actions(self, links: Flags, power_entry: ArrayLike) -> Singles:
+        """Return flat actions from links (..., T, M) and the entries (..., T) that set power."""
+        batch = np.broadcast_shapes(links.shape[:-2], np.shape(power_entry)[:-1])
+        rows = np.empty((*batch, *self.action_shape), np.float32)
+        rows[..., :-1] = links.view(np.int8) * np.int8(2) - np.int8(1)
+        rows[..., -1] = power_entry
+        return rows.reshape(*batch, -1)
+
+    def split_actions(self, actions: Any) -> tuple[Any, Any]:
+        """Undo `join_actions` on an array or tensor: link entries (B, T, M), power entries (B, T)."""
+        rows = actions.reshape(-1, *self.action_shape)
+        return rows[..., :-1], rows[..., -1]
+
+    def read_actions(self, rows: Floats, gain: Floats) -> tuple[Flags, Floats]:
+        """Return links (B, T, M) and power factors (B, T) from action rows and gains."""
+        return _read_actions(rows, gain)
+
+
+@compiled
+def _bounded_snr(gain: Floats, data_snr: float) -> Singles:
+    snr = np.empty(gain.shape, np.float32)
+    source, target = gain.reshape(-1), snr.reshape(-1)
+    for link in range(len(source)):
+        target[link] = min(max(source[link] * data_snr, 1e-30), 1e30)
+    return snr
+
+
+@compiled
+def _write_channel(rows: Singles, log_snr: Singles, pilots: Integers, num_pilots: int) -> None:
+    num_drops, num_ues, num_aps = log_snr.shape
+    scale, limit = np.float32(_LEVEL_PER_NEPER), np.float32(_LEVEL_LIMIT)
+    for drop in range(num_drops):
+        for ue in range(num_ues):
+            for ap in range(num_aps):
+                rows[drop, ue, ap] = min(max(log_snr[drop, ue, ap] * scale, -limit), limit)
+            for pilot in range(num_pilots):
+                rows[drop, ue, num_aps + pilot] = pilot == pilots[drop, ue]
+
+
+@compiled
+def _read_actions(rows: Floats, gain: Floats) -> tuple[Flags, Floats]:
+    num_drops, num_ues, num_aps = gain.shape
+    links, power = np.empty(gain.shape, np.bool_), np.empty((num_drops, num_ues))
+    for drop in range(num_drops):
+        for ue in range(num_ues):
+            served = False
+            for ap in range(num_aps):
+                on = rows[drop, ue, ap] > 0
+                links[drop, ue, ap] = on
+                served |= on
+            if not served:
+                best = 0
+                for ap in range(1, num_aps):
+                    entry, top = max(rows[drop, ue, ap], -1.0), max(rows[drop, ue, best], -1.0)
+                    if entry > top or (entry == top and gain[drop, ue, ap] > gain[drop, ue, best]):
+                        best = ap
+                links[drop, ue, best] = True
+            power[drop, ue] = (min(max(np.float64(rows[drop, ue, num_aps]), -1.0), 1.0) + 1.0) / 2
+    return links, power

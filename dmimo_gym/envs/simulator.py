@@ -1,0 +1,149 @@
+"""The state and rules of a batch of episodes. Every environment is a thin shell around this."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from dmimo_gym.arrays import Flags, Floats
+from dmimo_gym.envs.task import Task
+from dmimo_gym.errors import InputError, check_choices
+from dmimo_gym.model.drops import Generators, Sites, draw_drops, site_gains
+from dmimo_gym.model.formula import Scores, score
+from dmimo_gym.model.mobility import count_handovers, move
+from dmimo_gym.model.network import Network, checked_gain, summarise
+from dmimo_gym.model.pilots import assign_pilots
+
+_MAX_BATCH_LINKS = 200_000_000
+_INFO_KEYS = (
+    "se",
+    "sum_se",
+    "objective",
+    "link_cost",
+    "qos_cost",
+    "ue_reward",
+    "fronthaul_load",
+    "num_links",
+    "qos_met",
+)
+
+
+class Simulator:
+    """Holds `size` independent episodes. Methods act on a slice of them, one generator each.
+
+    Threads may work on separate slices at once.
+    """
+
+    def __init__(self, task: Task, size: int) -> None:
+        self.task, self.size = task, size
+        num_aps, num_ues = task.scenario.num_aps, task.scenario.num_ues
+        if size * num_aps * num_ues > _MAX_BATCH_LINKS:
+            raise InputError(
+                f"{size:,} environments of this size are past the limit of "
+                f"{_MAX_BATCH_LINKS:,} links in a batch"
+            )
+        self.gain = np.zeros((size, num_ues, num_aps))
+        self.pilots = np.zeros((size, num_ues), np.int64)
+        self.rows = np.zeros((size, *task.layout.observation_shape), np.float32)
+        self.steps = np.zeros(size, np.int64)
+        self.links = np.zeros((size, num_ues, num_aps), bool)  # of the last decision
+        self.power = np.zeros((size, num_ues))
+        self._given: list[Network | None] = [None] * size
+        self._aps_m, self._ues_m = np.zeros((size, num_aps, 2)), np.zeros((size, num_ues, 2))
+        if task.mobility:
+            self._shadowing = np.zeros(self.gain.shape, np.float32)
+            self._seeds = np.zeros(size, np.int64)
+            self._headings_rad = np.zeros((size, num_ues))
+            speeds_mps = task.mobility.ue_speeds_mps(num_ues)
+            self.rows[..., task.layout.speed_columns] = speeds_mps[:, None]
+
+    @property
+    def observations(self) -> Any:
+        """Flat observations (size, n): a view of the state, which callers copy."""
+        return self.rows.reshape(self.size, -1)
+
+    def network(self, slot: int) -> Network:
+        """Return the network that an episode shows now."""
+        return self._given[slot] or Network(
+            self.gain[slot].T,
+            self.pilots[slot],
+            self.task.scenario,
+            ap_positions_m=self._aps_m[slot],
+            ue_positions_m=self._ues_m[slot],
+        )
+
+    def reset(self, slots: slice, rngs: Generators, options: Mapping[str, Any] | None) -> None:
+        """Start new episodes: on the network in `options`, one of the task's, or a new drop."""
+        task = self.task
+        if options or task.networks:
+            for slot, rng in zip(range(self.size)[slots], rngs, strict=True):
+                network = self._given[slot] = self._chosen_network(rng, options)
+                self.gain[slot], self.pilots[slot] = network.gain.T, network.pilots
+        else:
+            sites, self.gain[slots], self.pilots[slots] = draw_drops(task.scenario, rngs)
+            self._aps_m[slots], self._ues_m[slots] = sites.ap_positions_m, sites.ue_positions_m
+            self._given[slots] = [None] * len(rngs)
+            if task.mobility:
+                self._shadowing[slots], self._seeds[slots] = sites.shadowing, sites.seeds
+                num_ues = task.scenario.num_ues
+                self._headings_rad[slots] = [rng.uniform(0, 2 * np.pi, num_ues) for rng in rngs]
+                self.links[slots] = False
+                self.rows[slots, :, task.layout.last_link_columns] = 0.0
+        self.steps[slots] = 0
+        task.layout.write_channel(self.rows[slots], self.gain[slots], self.pilots[slots])
+
+    def try_decisions(self, slots: slice, links: Flags, power: Floats) -> tuple[Scores, Any]:
+        """Score links (B, K, T, M) and power (B, K, T) without playing them.
+
+        Returns the scores, which leave handovers out, and with mobility the handovers (B, K, T).
+        """
+        scores = score(self.task.scenario, self.gain[slots], self.pilots[slots], links, power)
+        return scores, count_handovers(links, self.links[slots]) if self.task.mobility else None
+
+    def step(
+        self, slots: slice, rngs: Generators, links: Flags, power: Floats, *, scalar: bool = False
+    ) -> tuple[Any, dict[str, Any]]:
+        """Play links (B, T, M) and power (B, T). Return rewards and info, batched or `scalar`."""
+        task = self.task
+        scores, handovers = self.try_decisions(slots, links[:, None], power[:, None])
+        outcome = summarise(scores, task.scenario, () if scalar else (len(links),))
+        reward, info = outcome.reward, {key: getattr(outcome, key) for key in _INFO_KEYS}
+        self.links[slots], self.power[slots] = links, power
+        self.steps[slots] += 1
+        if task.mobility:
+            ue_handovers, price = handovers.reshape(outcome.se.shape), task.mobility.handover_cost
+            count = ue_handovers.sum(-1).astype(np.int64)
+            info["num_handovers"] = int(count) if scalar else count
+            info["handover_cost"] = price * info["num_handovers"]
+            info["ue_reward"] = outcome.ue_reward - price * ue_handovers
+            reward = reward - info["handover_cost"]
+            sites = Sites(
+                self._aps_m[slots], self._ues_m[slots], self._shadowing[slots], self._seeds[slots]
+            )
+            move(task.scenario, task.mobility, sites, self._headings_rad[slots], rngs)
+            self.gain[slots] = site_gains(task.scenario, sites)
+            task.layout.write_channel(self.rows[slots], self.gain[slots], self.pilots[slots])
+            self.rows[slots, :, task.layout.last_link_columns] = links
+        return reward, info
+
+    def endings(self) -> tuple[Flags, Flags]:
+        """Return which episodes have terminated, and which are truncated."""
+        never = np.zeros(self.size, bool)
+        if self.task.mobility:
+            return never, self.steps >= self.task.mobility.episode_steps
+        return self.steps > 0, never
+
+    def _chosen_network(self, rng: np.random.Generator, options: Any) -> Network:
+        task = self.task
+        if not options:
+            return task.networks[rng.integers(len(task.networks))]
+        check_choices("reset option", options, ["gain", "pilots"])
+        if task.mobility:
+            raise InputError("a mobile episode cannot start from given gains, which have no map")
+        if "gain" not in options:
+            raise InputError("the reset option 'pilots' needs 'gain' beside it")
+        gain = checked_gain(options["gain"], task.scenario).astype(np.float64)
+        pilots = options.get("pilots")
+        if pilots is None:
+            pilots = assign_pilots(gain, task.scenario, rng)
+        return Network(gain, pilots, task.scenario)

@@ -1,0 +1,105 @@
+"""The Gymnasium environments."""
+
+from typing import Any, ClassVar
+
+import gymnasium as gym
+from gymnasium.error import ResetNeeded
+from numpy.typing import ArrayLike
+
+from dmimo_gym.arrays import Singles
+from dmimo_gym.envs.simulator import Simulator
+from dmimo_gym.envs.task import MOBILE_ID, STATIC_ID, make_task
+from dmimo_gym.envs.viewer import RENDER_FPS, RENDER_MODES, Viewer
+from dmimo_gym.model.network import Network
+
+_ONLY = slice(0, 1)
+
+
+class DistMIMOEnv(gym.Env[Singles, Any]):
+    """`DistMIMO-v0`: choose the links and powers of one uplink network.
+
+    An episode is one drop and one decision, and then terminates.
+
+    Observation: flat float32. As `(T, M + pilot_length)`, a UE's row holds its full-power SNR at
+    each AP in dB over 20, within [-10, 10], then its pilot, one-hot.
+
+    Action: flat float32 in [-1, 1], clipped. As `(T, M + 1)`, a link is on where its entry is
+    above 0, and the last entry `a` gives the power factor `(a + 1) / 2`. A UE with no link on gets
+    the AP with its highest entry, the strongest among ties.
+
+    Reward, in bit/s/Hz: `sum_se - link_cost - qos_cost`, all of which `info` holds.
+
+    Args:
+        scenario: A name, a TOML path or a `Scenario`.
+        networks: A list of `Network`, or a gain file, from which each reset picks at random.
+        render_mode: None, "rgb_array" or "human".
+        **fields: Any `Scenario` field.
+    """
+
+    metadata = {"render_modes": RENDER_MODES, "render_fps": RENDER_FPS}  # noqa: RUF012
+    env_id: ClassVar[str] = STATIC_ID
+
+    def __init__(self, *, render_mode: str | None = None, **keywords: Any) -> None:
+        self.task = make_task(self.env_id, **keywords)
+        self.scenario, self.layout = self.task.scenario, self.task.layout
+        self.observation_space = self.layout.observation_space()
+        self.action_space = self.layout.action_space()
+        self.render_mode = render_mode
+        self._viewer = Viewer(render_mode)
+        self._simulator = Simulator(self.task, 1)
+        self._started = False
+
+    @property
+    def network(self) -> Network:
+        """The network that the last observation shows."""
+        self._check_started()
+        return self._simulator.network(0)
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Singles, dict[str, Any]]:
+        """Draw a network, or play `options={"gain": ..., "pilots": ...}`."""
+        super().reset(seed=seed)
+        self._simulator.reset(_ONLY, [self.np_random], options)
+        self._started = True
+        if self.render_mode == "human":
+            self.render()
+        return self._simulator.rows.flatten(), {}
+
+    def step(self, action: ArrayLike) -> tuple[Singles, float, bool, bool, dict[str, Any]]:
+        """Play one decision."""
+        self._check_started()
+        simulator = self._simulator
+        links, power = self.layout.read_actions(self.layout.action_rows(action), simulator.gain)
+        reward, info = simulator.step(_ONLY, [self.np_random], links, power, scalar=True)
+        terminated, truncated = simulator.endings()
+        if self.render_mode == "human":
+            self.render()
+        return simulator.rows.flatten(), reward, bool(terminated[0]), bool(truncated[0]), info
+
+    def render(self) -> Any:
+        """Draw the network with the last decision on it."""
+        self._check_started()
+        return self._viewer.render(self._simulator, 0)
+
+    def close(self) -> None:
+        """Close the window, if there is one."""
+        self._viewer.close()
+
+    def _check_started(self) -> None:
+        if not self._started:
+            raise ResetNeeded("there is no network yet: call reset() first")
+
+
+class DistMIMOMobileEnv(DistMIMOEnv):
+    """`DistMIMOMobile-v0`: the same decision at every step, while the UEs move.
+
+    An episode is truncated after `episode_steps`. A UE's row of the observation goes on with its
+    M links of the step before, all 0 at first, and its speed in m/s. The reward also subtracts
+    `info["handover_cost"]`: a price for each link that was off in the step before, except on the
+    first step. The channel depends on the seed alone.
+
+    It takes the keywords of `DistMIMO-v0` except `networks`, and those of `Mobility`.
+    """
+
+    env_id = MOBILE_ID

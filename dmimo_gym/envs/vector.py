@@ -1,0 +1,235 @@
+"""The native vector environments."""
+
+import os
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor, wait
+from typing import Any, ClassVar
+
+import numpy as np
+from gymnasium.error import ResetNeeded
+from gymnasium.utils import seeding
+from gymnasium.vector import AutoresetMode, VectorEnv
+from gymnasium.vector.utils import batch_space
+
+from dmimo_gym.arrays import Flags, Floats, Singles
+from dmimo_gym.envs.simulator import Simulator
+from dmimo_gym.envs.task import MOBILE_ID, STATIC_ID, make_task
+from dmimo_gym.envs.viewer import RENDER_FPS, Viewer
+from dmimo_gym.errors import InputError, check_choices, check_integer, unknown_choice
+from dmimo_gym.model.network import Network
+
+_LINKS_PER_SLICE = 64_000  # a slice's arrays then stay in the processor's cache
+_DEFAULT_MAX_THREADS = 4  # more gain little, because the steps between kernels hold the GIL
+
+
+class DistMIMOVectorEnv(VectorEnv[Singles, Any, Any]):
+    """`num_envs` copies of `DistMIMO-v0`, stepped as one batch.
+
+    After `reset(seed=s)`, copy `i` plays what the scalar environment plays from seed `s + i`.
+
+    Args:
+        autoreset_mode: An `AutoresetMode` or its name. Under the default, next-step reset, every
+            second step of a one-step episode is a filler with reward 0: prefer `SAME_STEP`.
+        num_threads: Threads that share a batch, which changes no result. By default the
+            available cores, up to four.
+        **keywords: Those of the scalar environment.
+    """
+
+    env_id: ClassVar[str] = STATIC_ID
+
+    def __init__(
+        self,
+        num_envs: int = 1,
+        *,
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        num_threads: int | None = None,
+        render_mode: str | None = None,
+        **keywords: Any,
+    ) -> None:
+        self.num_envs = check_integer("num_envs", num_envs, 1, 1_000_000)
+        self.task = make_task(self.env_id, **keywords)
+        self.scenario, self.layout = self.task.scenario, self.task.layout
+        self.autoreset_mode = _autoreset_mode(autoreset_mode)
+        if render_mode is not None:
+            check_choices("render_mode of a vector environment", [render_mode], ["rgb_array"])
+        self.render_mode = render_mode
+        self.metadata = {
+            "autoreset_mode": self.autoreset_mode,
+            "render_modes": ["rgb_array"],
+            "render_fps": RENDER_FPS,
+        }
+        self._simulator = Simulator(self.task, self.num_envs)
+        self.single_observation_space = self.layout.observation_space()
+        self.single_action_space = self.layout.action_space()
+        self.observation_space = batch_space(self.single_observation_space, self.num_envs)
+        self.action_space = batch_space(self.single_action_space, self.num_envs)
+        if num_threads is None:
+            own_code = callable(self.scenario.propagation) or callable(
+                self.scenario.pilot_assignment
+            )  # a user's function need not be thread-safe
+            num_threads = 1 if own_code else min(available_cores(), _DEFAULT_MAX_THREADS)
+        self.num_threads = check_integer("num_threads", num_threads, 1, 1024)
+        self._pools: dict[int, ThreadPoolExecutor] = {}  # by process: threads die in a fork
+        self._viewer = Viewer(render_mode)
+        self._rngs: list[np.random.Generator] = []
+        self._ended = np.zeros(self.num_envs, bool)
+
+    @property
+    def networks(self) -> list[Network]:
+        """The networks that the last observations show."""
+        self._check_started()
+        return [self._simulator.network(slot) for slot in range(self.num_envs)]
+
+    def reset(
+        self,
+        *,
+        seed: int | Sequence[int | None] | None = None,
+        options: dict[str, Any] | None = None,
+    ) -> tuple[Singles, dict[str, Any]]:
+        """Reset every copy, or those in `options["reset_mask"]`."""
+        options = dict(options or {})
+        chosen = np.ones(self.num_envs, bool)
+        if "reset_mask" in options:
+            self._check_started()
+            chosen = np.asarray(options.pop("reset_mask"))
+            if chosen.shape != (self.num_envs,) or chosen.dtype != bool:
+                raise InputError(f"reset_mask must hold {self.num_envs} booleans")
+        seeds: Any = seed
+        if seed is None or isinstance(seed, int | np.integer):
+            super().reset(seed=None if seed is None else int(seed))
+            seeds = [None if seed is None else int(seed) + slot for slot in range(self.num_envs)]
+        if len(seeds) != self.num_envs:
+            raise InputError(f"got {len(seeds)} seeds for {self.num_envs} environments")
+        rngs = self._rngs or [np.random.default_rng() for _ in seeds]
+        for slot in np.flatnonzero(chosen):
+            if seeds[slot] is not None:
+                rngs[slot] = seeding.np_random(seeds[slot])[0]
+        self._for_slices(chosen, lambda slots: self._simulator.reset(slots, rngs[slots], options))
+        self._rngs = rngs
+        self._ended &= ~chosen
+        return self._simulator.observations.copy(), {}
+
+    def step(self, actions: Any) -> tuple[Singles, Floats, Flags, Flags, dict[str, Any]]:
+        """Play one action in each copy."""
+        self._check_started()
+        simulator, playing = self._simulator, ~self._ended
+        if self.autoreset_mode == AutoresetMode.DISABLED and not playing.all():
+            raise ResetNeeded("an episode has ended and autoreset is disabled: reset it first")
+        action_rows = self.layout.action_rows(actions, self.num_envs)
+        rewards = np.zeros(self.num_envs)
+        observations = np.empty_like(simulator.observations)
+
+        def play(slots: slice) -> tuple[slice, dict[str, Any]]:
+            links, power = self.layout.read_actions(action_rows[slots], simulator.gain[slots])
+            rewards[slots], info = simulator.step(slots, self._rngs[slots], links, power)
+            observations[slots] = simulator.observations[slots]
+            return slots, info
+
+        infos = _merged(self._for_slices(playing, play), playing)
+        self._restart(self._ended, observations)
+        terminated, truncated = simulator.endings()
+        ended = terminated | truncated
+        if self.autoreset_mode != AutoresetMode.SAME_STEP:
+            self._ended = ended
+        elif ended.any():  # episodes differ in age only after a masked reset
+            infos = self._final_infos(infos, observations, ended)
+            observations = np.empty_like(observations) if ended.all() else observations.copy()
+            self._restart(ended, observations)
+        return observations, rewards, terminated, truncated, infos
+
+    def render(self) -> Any:
+        """Return one picture for each copy."""
+        self._check_started()
+        return tuple(self._viewer.render(self._simulator, slot) for slot in range(self.num_envs))
+
+    def close_extras(self, **kwargs: Any) -> None:
+        """Stop the threads."""
+        if pool := getattr(self, "_pools", {}).pop(os.getpid(), None):
+            pool.shutdown(wait=False)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**self.__dict__, "_pools": {}}
+
+    def _restart(self, chosen: Flags, observations: Singles) -> None:
+        def restart(slots: slice) -> None:
+            self._simulator.reset(slots, self._rngs[slots], None)
+            observations[slots] = self._simulator.observations[slots]
+
+        self._for_slices(chosen, restart)
+
+    def _final_infos(
+        self, infos: dict[str, Any], observations: Singles, ended: Flags
+    ) -> dict[str, Any]:
+        final_obs = np.full(self.num_envs, None, object)
+        for slot in np.flatnonzero(ended):
+            final_obs[slot] = observations[slot]
+        final = {
+            "final_obs": final_obs,
+            "_final_obs": ended.copy(),
+            "final_info": infos if ended.all() else _masked(infos, ended),
+            "_final_info": ended.copy(),
+        }
+        return final if ended.all() else {**_masked(infos, ~ended), **final}
+
+    def _for_slices(self, chosen: Flags, work: Callable[[slice], Any]) -> list[Any]:
+        """Call `work` on slices that cover the chosen copies, sharing them between threads."""
+        longest = max(1, _LINKS_PER_SLICE // (self.scenario.num_aps * self.scenario.num_ues))
+        edges = np.flatnonzero(np.diff(chosen, prepend=False, append=False)).tolist()
+        slices = [
+            slice(first, min(first + longest, stop))
+            for start, stop in zip(edges[::2], edges[1::2], strict=True)
+            for first in range(start, stop, longest)
+        ]
+        threads = min(self.num_threads, len(slices))
+        if threads <= 1:
+            return list(map(work, slices))
+        if os.getpid() not in self._pools:
+            self._pools[os.getpid()] = ThreadPoolExecutor(self.num_threads - 1)
+        pool = self._pools[os.getpid()]
+        shares = [pool.submit(list, map(work, slices[n::threads])) for n in range(1, threads)]
+        try:
+            results = list(map(work, slices[::threads]))
+        finally:
+            wait(shares)
+        return results + [result for share in shares for result in share.result()]
+
+    def _check_started(self) -> None:
+        if not self._rngs:
+            raise ResetNeeded("there are no networks yet: call reset() first")
+
+
+class DistMIMOMobileVectorEnv(DistMIMOVectorEnv):
+    """`num_envs` copies of `DistMIMOMobile-v0`, stepped as one batch."""
+
+    env_id = MOBILE_ID
+
+
+def available_cores() -> int:
+    """Return how many cores this process may use."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _autoreset_mode(given: AutoresetMode | str) -> AutoresetMode:
+    for mode in AutoresetMode:
+        if given in (mode, mode.name, mode.value):
+            return mode
+    raise unknown_choice("autoreset_mode", given, [mode.name for mode in AutoresetMode])
+
+
+def _merged(parts: list[tuple[slice, dict[str, Any]]], played: Flags) -> dict[str, Any]:
+    """Join the slices' infos in Gymnasium's form: an array and a mask for each key."""
+    infos: dict[str, Any] = {}
+    for slots, info in parts:
+        for key, values in info.items():
+            if key not in infos:
+                infos[key] = np.zeros((len(played), *values.shape[1:]), values.dtype)
+                infos[f"_{key}"] = played.copy()
+            infos[key][slots] = values
+    return infos
+
+
+def _masked(infos: dict[str, Any], kept: Flags) -> dict[str, Any]:
+    masked = {key: values.copy() for key, values in infos.items()}
+    for values in masked.values():
+        values[~kept] = 0
+    return masked

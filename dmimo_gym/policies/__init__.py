@@ -1,0 +1,1 @@
+"""Policies: their interface, and finding one by name."""
