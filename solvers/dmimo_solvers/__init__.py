@@ -1,0 +1,23 @@
+"""The paper's optimiser, its baselines, the field's simple rules, and a faster local search."""
+
+from dmimo_solvers.algorithm1 import fp, fp_association, fp_power
+from dmimo_solvers.local_search import search, search_deep, search_handover
+from dmimo_solvers.rules import dcc, fractional, full_power, max_min, strongest
+from dmimo_solvers.solution import FpSolution, RelaxedSolution, Solution
+
+__all__ = [
+    "FpSolution",
+    "RelaxedSolution",
+    "Solution",
+    "dcc",
+    "fp",
+    "fp_association",
+    "fp_power",
+    "fractional",
+    "full_power",
+    "max_min",
+    "search",
+    "search_deep",
+    "search_handover",
+    "strongest",
+]

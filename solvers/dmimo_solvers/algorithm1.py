@@ -1,0 +1,159 @@
+"""Algorithm 1 of Khan, Agnihotri and Karthik (arXiv 2402.14693), and its baselines c and d.
+
+docs/optimisers.md states each choice that the paper leaves open.
+"""
+
+import importlib
+from types import ModuleType
+
+import numpy as np
+
+from dmimo_gym import Network
+from dmimo_gym.arrays import Flags, Floats
+from dmimo_gym.errors import check_choices, check_integer, check_number
+from dmimo_solvers import rules
+from dmimo_solvers.feasibility import least_power
+from dmimo_solvers.link_search import improve_links
+from dmimo_solvers.power_control import best_power
+from dmimo_solvers.problem import QOS_MARGIN, Problem
+from dmimo_solvers.solution import FpSolution, RelaxedSolution, Solution
+from dmimo_solvers.surrogate import PowerBlock, association_blocks
+
+_BACKENDS = {"numba": "dmimo_solvers.blocks_compiled", "cvxpy": "dmimo_solvers.blocks_cvxpy"}
+TOLERANCE = 5e-3
+MAX_ITERATIONS = 200
+
+
+def fp(
+    network: Network,
+    *,
+    backend: str = "numba",
+    tolerance: float = TOLERANCE,
+    max_iterations: int = MAX_ITERATIONS,
+) -> FpSolution:
+    """Optimise links and powers by fractional programming.
+
+    Args:
+        backend: What solves the blocks: "numba", or the reference, "cvxpy".
+        tolerance: Stop when an iteration changes the relaxed objective by at most this share.
+
+    Raises:
+        SolverError: A block could not be solved.
+    """
+    return alternate(network, True, True, backend, tolerance, max_iterations)
+
+
+def fp_power(
+    network: Network,
+    *,
+    backend: str = "numba",
+    tolerance: float = TOLERANCE,
+    max_iterations: int = MAX_ITERATIONS,
+) -> FpSolution:
+    """Baseline c: the power block alone, on all APs."""
+    return alternate(network, True, False, backend, tolerance, max_iterations)
+
+
+def fp_association(
+    network: Network,
+    *,
+    backend: str = "numba",
+    tolerance: float = TOLERANCE,
+    max_iterations: int = MAX_ITERATIONS,
+) -> FpSolution:
+    """Baseline d: the association block alone, at full power."""
+    return alternate(network, False, True, backend, tolerance, max_iterations)
+
+
+def alternate(
+    network: Network,
+    vary_power: bool,
+    vary_links: bool,
+    backend: str = "numba",
+    tolerance: float = TOLERANCE,
+    max_iterations: int = MAX_ITERATIONS,
+    start: tuple[Floats, Floats] | None = None,
+) -> FpSolution:
+    """Run the chosen blocks in turn, from links (T, M) and powers `start`, by default all 1."""
+    check_choices("backend", [backend], _BACKENDS)
+    check_number("tolerance", tolerance, 0, 1)
+    check_integer("max_iterations", max_iterations, 1, 10**6)
+    blocks, problem = importlib.import_module(_BACKENDS[backend]), Problem(network)
+    scenario = problem.scenario
+    links, power = start or (np.ones(problem.snr.shape), np.ones(scenario.num_ues))
+
+    scores = problem.score(links, power)
+    # The reward is the objective once QoS is met, and still shows progress where it is not.
+    reward, trace, converged = scores.ue_reward.sum(), list[float](), False
+    while not converged and len(trace) < max_iterations:
+        comparable = bool(trace) or not scores.ue_qos_cost.any()
+        if vary_power:
+            power = _power_step(problem, blocks, links, power)
+        if vary_links:
+            links = _association_step(problem, blocks, links, power)
+        scores, previous = problem.score(links, power), reward
+        reward = scores.ue_reward.sum()
+        trace.append(float(scores.se.sum() - scenario.link_penalty * links.sum()))
+        converged = comparable and bool(abs(reward - previous) <= tolerance * abs(previous))
+
+    relaxed = RelaxedSolution(links.T, power, scores.se, float(scores.se.sum()), trace[-1])
+    rounded = links > 0.5
+    rounded[np.arange(len(links)), links.argmax(axis=1)] = True
+    unrepaired = final = Solution.of(network, rounded.T, power)
+    if scenario.min_sinr * (1 + QOS_MARGIN / 4) > unrepaired.outcome.sinr.min():
+        final = _repaired(problem, blocks, rounded, power, vary_power, vary_links)
+    if not final.feasible:
+        candidates = (final, unrepaired, rules.full_power(network))
+        final = max(candidates, key=lambda solution: solution.outcome.reward)
+    return FpSolution(
+        final.association, final.power, final.outcome, tuple(trace), relaxed, unrepaired, converged
+    )
+
+
+def _power_step(problem: Problem, blocks: ModuleType, links: Floats, power: Floats) -> Floats:
+    own, cross = problem.coupling(links)
+    least = least_power(own, cross, problem.target_sinr)
+    if least is None:  # the block has no feasible point, so earn the best reward instead
+        penalty = problem.scenario.qos_penalty
+        return best_power(problem, own, cross, power, np.zeros(len(own)), penalty)[0]
+    return blocks.solve_power(PowerBlock.at(problem, own, cross, power, least))
+
+
+def _association_step(problem: Problem, blocks: ModuleType, links: Floats, power: Floats) -> Floats:
+    solved = np.zeros(links.shape)
+    for ue, block in enumerate(association_blocks(problem, links, power)):
+        if block is None:
+            solved[ue, problem.snr[ue].argmax()] = 1.0
+        else:
+            solved[ue] = blocks.solve_association(block)
+    return solved
+
+
+def _repaired(
+    problem: Problem,
+    blocks: ModuleType,
+    links: Flags,
+    power: Floats,
+    vary_power: bool,
+    vary_links: bool,
+) -> Solution:
+    """Search the links of the UEs that fall short. If one still does, solve for powers again."""
+    scenario, enough = problem.scenario, problem.scenario.min_sinr * (1 + QOS_MARGIN / 4)
+    for _ in range(3 if vary_power and vary_links else 1):
+        short = problem.score(links, power).sinr < enough
+        if vary_links and short.any():
+            searched = links.copy()
+            improve_links(
+                problem,
+                problem.ranked_aps(power),
+                searched,
+                power,
+                se_weight=np.ones(len(power)),
+                link_price=np.full(links.shape, scenario.link_penalty),
+                sinr_floor=short * problem.target_sinr,
+            )
+            links = np.where(short[:, None], searched, links)
+            short = problem.score(links, power).sinr < enough
+        if vary_power and short.any():
+            power = _power_step(problem, blocks, links.astype(np.float64), power)
+    return Solution.of(problem.network, links.T, power)

@@ -1,0 +1,50 @@
+"""For fixed links, whether a common SINR can be met, and the largest that can."""
+
+import numpy as np
+
+from dmimo_gym.arrays import Floats
+
+
+def least_power(own: Floats, cross: Floats, sinr: float) -> Floats | None:
+    """Return the least powers that give every UE `sinr`, or None if none in [0, 1] do.
+
+    The system has a positive solution exactly when the interference can be overcome at all.
+    """
+    if sinr == 0:
+        return np.zeros(len(own))
+    if own.min() <= sinr:
+        return None
+    try:
+        power = np.linalg.solve(np.eye(len(own)) - cross * (sinr / own)[:, None], sinr / own)
+    except np.linalg.LinAlgError:
+        return None
+    return power if power.min() > 0 and power.max() <= 1 else None
+
+
+def max_min_power(own: Floats, cross: Floats) -> Floats:
+    """Return the powers that maximise the least SINR of the UEs that any AP hears."""
+    power, heard = np.ones(len(own)), own > 0
+    if not heard.any():
+        return power
+    own, cross = own[heard], cross[np.ix_(heard, heard)]
+    at_full_power = own / (cross.sum(axis=1) + 1)
+    low, high = at_full_power.min(), at_full_power.max()  # these bracket the optimum
+    while high > low * (1 + 1e-8):
+        middle = np.sqrt(low) * np.sqrt(high)
+        if (least := least_power(own, cross, middle)) is None:
+            high = middle
+        else:
+            low, power[heard] = middle, least / least.max()
+    return power
+
+
+def restore_qos(own: Floats, cross: Floats, power: Floats, sinr: float) -> Floats | None:
+    """Move `power` towards a feasible point just until every UE has `sinr`, if there is one."""
+    surplus = own * power - sinr * (cross @ power + 1)
+    if surplus.min() >= 0:
+        return power
+    if (least := least_power(own, cross, sinr)) is None:
+        return None
+    safe, safe_surplus = least / least.max(), sinr * (1 / least.max() - 1)
+    share = surplus.min() / (surplus.min() - safe_surplus)  # the constraints are linear
+    return np.minimum(power + share * (safe - power), 1.0)

@@ -1,0 +1,154 @@
+import brute_force
+import numpy as np
+import pytest
+from support import drops
+
+import dmimo_gym
+from dmimo_gym import InputError, SolverError
+from dmimo_solvers import (
+    blocks_compiled,
+    blocks_cvxpy,
+    fp,
+    fp_association,
+    fp_power,
+    full_power,
+    search,
+    search_deep,
+)
+from dmimo_solvers.feasibility import least_power
+from dmimo_solvers.problem import Problem
+from dmimo_solvers.surrogate import Auxiliaries, PowerBlock, association_blocks
+
+
+def test_the_surrogate_touches_the_objective_and_lies_below_it():
+    problem, rng = Problem(drops(1, "small")[0]), np.random.default_rng(0)
+    here, *elsewhere = (problem.score(rng.random((8, 16)), rng.random(8)) for _ in range(20))
+    auxiliaries = Auxiliaries.at(here.signal, here.interference, problem.se_per_nat)
+
+    def surrogate(scores):
+        return auxiliaries.surrogate_se(scores.signal, scores.interference, problem.se_per_nat)
+
+    np.testing.assert_allclose(surrogate(here), here.se, rtol=1e-12)
+    assert all((surrogate(scores) <= scores.se).all() for scores in elsewhere)
+
+
+def test_the_blocks_are_the_surrogate_up_to_a_constant():
+    problem, rng = Problem(drops(1, "small", min_se=0)[0]), np.random.default_rng(0)
+    links, other_links = rng.random((2, 8, 16))
+    power, other_power = rng.random((2, 8))
+    here = problem.score(links, power)
+    auxiliaries = Auxiliaries.at(here.signal, here.interference, problem.se_per_nat)
+
+    def rise(new_links, new_power):
+        scores = problem.score(new_links, new_power)
+        se = auxiliaries.surrogate_se(scores.signal, scores.interference, problem.se_per_nat)
+        return se - here.se - 0.001 * (new_links - links).sum(axis=1)
+
+    block = PowerBlock.at(problem, *problem.coupling(links), power, np.zeros(8))
+    change = power_value(block, other_power) - power_value(block, power)
+    assert change == pytest.approx(rise(links, other_power).sum())
+    changes = [
+        association_value(block, other_links[ue]) - association_value(block, links[ue])
+        for ue, block in enumerate(association_blocks(problem, links, power))
+    ]
+    np.testing.assert_allclose(changes, rise(other_links, power))
+
+
+def power_value(block, power):
+    return block.reward @ np.sqrt(power) - block.cost @ power
+
+
+def association_value(block, links):
+    return block.reward @ links - block.curvature * np.sum((block.amplitude @ links) ** 2)
+
+
+@pytest.mark.parametrize("fields", [{}, {"scenario": "small", "min_se": 0.5, "link_penalty": 0.3}])
+def test_each_compiled_block_reaches_cvxpys_optimum(fields):
+    problem = Problem(drops(1, **fields)[0])
+    links, power = np.ones(problem.snr.shape), np.ones(len(problem.snr))
+    own, cross = problem.coupling(links)
+    block = PowerBlock.at(problem, own, cross, power, least_power(own, cross, problem.target_sinr))
+    power, reference = (backend.solve_power(block) for backend in (blocks_compiled, blocks_cvxpy))
+    assert power_value(block, power) == pytest.approx(power_value(block, reference), rel=1e-6)
+    assert problem.score(links, power).sinr.min() == pytest.approx(problem.target_sinr, rel=1e-5)
+
+    for block in association_blocks(problem, links, power):
+        ours, reference = (b.solve_association(block) for b in (blocks_compiled, blocks_cvxpy))
+        assert association_value(block, ours) == pytest.approx(
+            association_value(block, reference), abs=1e-5
+        )
+
+
+@pytest.mark.parametrize("solve", [fp, fp_power, fp_association])
+def test_the_backends_agree(solve):
+    for network in drops(3, "small"):
+        compiled, reference = solve(network), solve(network, backend="cvxpy")
+        np.testing.assert_allclose(compiled.trace, reference.trace, rtol=1e-4)
+        assert compiled.outcome.objective == pytest.approx(reference.outcome.objective, rel=1e-3)
+
+
+def test_the_trace_rises_to_the_tolerance_and_rounding_is_repaired():
+    solutions = [fp(network) for network in drops(20)]
+    for solution in solutions:
+        gains = np.diff(solution.trace) / solution.trace[:-1]
+        assert (gains[:-1] > 5e-3).all() and -1e-8 <= gains[-1] <= 5e-3
+        assert solution.converged and solution.feasible
+        assert solution.relaxed.objective == solution.trace[-1]
+        assert solution.relaxed.se.min() >= 0.2
+        assert solution.association.sum(axis=0).min() >= 1
+    assert not all(solution.unrepaired.feasible for solution in solutions)
+
+
+def test_the_papers_scores_through_the_environment():
+    results = dmimo_gym.compare(["full-power", "search"], drops=60).summary()
+    assert results["fp"]["objective"] == pytest.approx(44.5, abs=0.5)
+    assert results["full-power"]["sum_se"] == pytest.approx(40.4, abs=0.6)
+    assert results["search"]["difference_percent"] > 4.5
+    assert results["fp"]["share_below_qos"] == results["search"]["share_below_qos"] == 0
+
+
+def test_no_solver_exceeds_brute_force_and_search_comes_close():
+    for network in drops(5, num_aps=3, num_ues=3, pilot_length=2, area_side_m=200):
+        best = brute_force.best_objective(network)
+        for solve, gap in ((fp, 0.2), (search, 0.01), (search_deep, 1e-3)):
+            solution = solve(network)
+            assert solution.feasible == np.isfinite(best)
+            assert (
+                not solution.feasible
+                or best * (1 - gap) <= solution.outcome.objective <= best + 1e-6
+            )
+
+
+@pytest.mark.parametrize("solve", [fp, fp_power, fp_association])
+def test_an_overloaded_network_is_reported_and_earns_at_least_full_power(solve):
+    for network in drops(3, num_aps=12, num_ues=36):
+        solution = solve(network)
+        assert not solution.feasible
+        assert solution.outcome.reward >= full_power(network).outcome.reward
+
+
+def test_each_baseline_varies_only_its_own_block():
+    for network in drops(3):
+        assert fp_power(network).association.all()
+        assert (fp_association(network).power == 1).all()
+
+
+@pytest.mark.parametrize("solve", [fp, lambda n: fp(n, backend="cvxpy"), search, search_deep])
+def test_solving_one_network_leaves_no_trace_on_the_next(solve):
+    first, other = drops(2, "small")
+    before, _, after = solve(first), solve(other), solve(first)
+    np.testing.assert_array_equal(before.association, after.association)
+    np.testing.assert_array_equal(before.power, after.power)
+
+
+def test_a_failed_block_is_an_error_not_an_answer(monkeypatch):
+    (network,) = drops(1, "small")
+    monkeypatch.setattr(blocks_cvxpy, "_CLARABEL_SETTINGS", ({"max_iter": 1},))
+    with pytest.raises(SolverError, match="power block"):
+        fp(network, backend="cvxpy")
+    block = association_blocks(Problem(network), np.ones((8, 16)), np.ones(8))[0]
+    block.qos_slope[:] = 0  # which no links can satisfy
+    with pytest.raises(SolverError, match="association block"):
+        blocks_compiled.solve_association(block)
+    with pytest.raises(InputError, match="numba, cvxpy"):
+        fp(network, backend="mosek")

@@ -1,0 +1,21 @@
+import csv
+
+import pytest
+
+import dmimo_gym
+
+
+def test_figures_and_claims_agree_with_a_comparison_of_the_same_drops(dmimo, tmp_path):
+    printed = dmimo("reproduce --drops 2 --out paper --json").json
+    results = dmimo_gym.compare(["fp-power"], drops=2).summary()
+    claim = next(c for c in printed["claims"] if c["claim"] == "M=100: sum SE over c")
+    gain = 100 * (results["fp"]["sum_se"] / results["fp-power"]["sum_se"] - 1)
+    assert (claim["paper"], claim["ours"]) == (9, pytest.approx(gain, abs=0.01))
+    assert claim["low"] <= claim["ours"] <= claim["high"]
+    assert len({str(claims) for claims in printed["readings"].values()}) > 10
+
+    with (tmp_path / "paper" / "figure3.csv").open() as file:
+        plotted = float(next(csv.DictReader(file))["mean_sum_se"])
+    assert plotted == pytest.approx(results["fp"]["sum_se"], rel=1e-4)
+    assert len(list(tmp_path.glob("paper/figure[1-6].png"))) == 6
+    dmimo("reproduce --out paper").assert_refused("not empty")

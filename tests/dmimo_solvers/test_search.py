@@ -1,0 +1,100 @@
+import brute_force
+import gymnasium as gym
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from support import drops
+
+import dmimo_gym
+import dmimo_solvers
+from dmimo_solvers import fp, search, search_deep, search_handover
+
+RULES = [
+    getattr(dmimo_solvers, n) for n in ("full_power", "fractional", "strongest", "dcc", "max_min")
+]
+
+
+def test_no_other_solver_finds_better_powers_for_its_links():
+    for network in drops(5, "small", min_se=0.5):
+        solution = search(network)
+        polished = brute_force.polished_objective(network, solution.association, np.ones(8))
+        assert solution.feasible
+        assert solution.outcome.objective == pytest.approx(polished, rel=1e-4)
+
+
+def test_no_single_flip_helps():
+    for network in drops(3, "small", min_se=0):
+        solution = search(network)
+        flipped = solution.association ^ np.eye(128, dtype=int).reshape(128, 16, 8)
+        assert (
+            network.evaluate(flipped, solution.power).reward.max() < solution.outcome.reward + 2e-4
+        )
+
+
+def test_deep_search_is_never_worse_and_usually_better():
+    gains = [
+        search_deep(n, restarts=10).outcome.objective - search(n).outcome.objective
+        for n in drops(5)
+    ]
+    assert min(gains) >= 0 and np.mean(gains) > 0.03
+
+
+@pytest.mark.parametrize(("num_aps", "num_ues"), [(12, 36), (20, 64), (40, 64)])
+def test_overloaded_networks(num_aps, num_ues):
+    for network in drops(4, num_aps=num_aps, num_ues=num_ues):
+        solution = search(network)
+        assert solution.outcome.reward >= max(rule(network).outcome.reward for rule in RULES)
+        assert solution.ues_below_qos == tuple(np.flatnonzero(solution.outcome.se < 0.2))
+        assert solution.feasible == (not solution.ues_below_qos)
+
+
+def test_qos_is_met_even_where_breaking_it_would_pay():
+    for network in drops(5, "small", qos_penalty=0):
+        level = dmimo_solvers.max_min(network).outcome.se.min()
+        tight = network.replace(scenario=network.scenario.replace(min_se=0.99 * level))
+        assert (
+            search(tight).feasible
+            and search_deep(tight, restarts=3).feasible
+            and fp(tight).feasible
+        )
+
+
+@given(
+    st.fixed_dictionaries(
+        {
+            "num_aps": st.sampled_from([1, 2, 6, 16]),
+            "num_ues": st.sampled_from([1, 3, 12]),
+            "pilot_length": st.sampled_from([1, 3, 20]),
+            "area_side_m": st.sampled_from([20, 400, 3000]),
+            "min_se": st.sampled_from([0, 0.2, 1]),
+            "link_penalty": st.sampled_from([0, 0.001, 0.1, 5]),
+        }
+    ),
+    st.integers(0, 999),
+)
+def test_solvers_hold_up_across_scenarios(fields, seed):
+    network = dmimo_gym.draw_network(dmimo_gym.Scenario(**fields), seed)
+    reachable = dmimo_solvers.max_min(network).outcome.se.min() >= 1.001 * fields["min_se"]
+    for solution in (fp(network), search(network)):
+        assert np.isfinite(solution.outcome.reward) and solution.association.any(axis=0).all()
+        assert solution.feasible or not reachable
+
+
+@pytest.mark.parametrize("name", ["fp", "search"])
+def test_qos_survives_float32_when_powers_span_many_decades(name):
+    for network in drops(10, num_aps=6, num_ues=6, area_side_m=100, min_se=0.5):
+        spread = network.gain * np.logspace(0, 5, 6)
+        given = dmimo_gym.Network(spread, np.arange(6), network.scenario.replace(pilot_length=6))
+        env = gym.make("DistMIMO-v0", networks=[given])
+        action, _ = dmimo_gym.make_policy(name, env).predict(env.reset()[0])
+        assert env.step(action)[4]["qos_met"].all() == getattr(dmimo_solvers, name)(given).feasible
+
+
+def test_a_dear_handover_keeps_the_last_links():
+    (network,) = drops(1, "small")
+    last = dmimo_solvers.strongest(network, num_links=3).association
+    assert (search_handover(network, last, new_link_price=100).association <= last).all()
+    assert (search_handover(network, last, new_link_price=0).association > last).any()
+    first_step = search_handover(network, 0 * last, new_link_price=100)
+    np.testing.assert_array_equal(first_step.association, search(network).association)
