@@ -1,0 +1,1 @@
+"""The `dmimo` command. Other packages add commands through `dmimo_gym.commands`."""

@@ -1,0 +1,106 @@
+"""The options that commands share, and the task that they describe."""
+
+import json
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Option
+
+from dmimo_gym.envs.task import MOBILE_ID, STATIC_ID, Task, make_task
+from dmimo_gym.errors import InputError, check_choices
+from dmimo_gym.files.networks import load_networks
+from dmimo_gym.files.units import UNITS
+from dmimo_gym.model.mobility import MOBILITY_FIELDS
+from dmimo_gym.model.scenario import NAMED_SCENARIOS, SCENARIO_FIELDS
+
+ScenarioOption = Annotated[
+    str | None, Option("--scenario", help=f"{', '.join(NAMED_SCENARIOS)}, or a TOML file.")
+]
+SetOption = Annotated[
+    list[str] | None, Option("--set", metavar="FIELD=VALUE", help="Change a setting. Repeatable.")
+]
+EnvOption = Annotated[str, Option("--env", help=f"{STATIC_ID} or {MOBILE_ID}.")]
+SeedOption = Annotated[int, Option("--seed", help="Fixes all that is random.")]
+JobsOption = Annotated[int, Option("--jobs", help="Processes to use. It changes no figure.")]
+JsonOption = Annotated[bool, Option("--json", help="Print the results as JSON.")]
+ResumeOption = Annotated[bool, Option("--resume", help="Go on with the run that --out holds.")]
+NetworksOption = Annotated[
+    Path | None, Option("--networks", help="A gain file to play, instead of drawn networks.")
+]
+UnitsOption = Annotated[str | None, Option("--units", help=f"Of the gains: {', '.join(UNITS)}.")]
+VariableOption = Annotated[
+    str | None, Option("--variable", help="The variable or sheet that holds the gains.")
+]
+RowsOption = Annotated[str | None, Option("--rows", help="What the file's rows are: aps or ues.")]
+DropAxisOption = Annotated[
+    int | None, Option("--drop-axis", help="The axis of a 3-D array that counts drops, from 0.")
+]
+StackedOption = Annotated[
+    int | None, Option("--stacked-drops", help="How many drops stand one below the other.")
+]
+PilotsOption = Annotated[
+    str | None,
+    Option(
+        "--pilots", help="The variable that holds the pilots, or 'assign' to ignore the file's."
+    ),
+]
+
+
+@dataclass(frozen=True)
+class GainFile:
+    """A gain file, if one was named, and the options of `load_networks` for it."""
+
+    path: Path | None = None
+    units: str | None = None
+    variable: str | None = None
+    rows: str | None = None
+    drop_axis: int | None = None
+    stacked_drops: int | None = None
+    pilots: str | None = None
+
+    def options(self) -> dict[str, Any]:
+        """Return the options that were given."""
+        return {k: value for k, value in vars(self).items() if value is not None and k != "path"}
+
+    def flags(self) -> list[str]:
+        """Return the flags that give this file again."""
+        pairs = {"networks": self.path, **self.options()} if self.path else {}
+        return [word for k, v in pairs.items() for word in (f"--{k.replace('_', '-')}", str(v))]
+
+
+def parse_value(text: str) -> Any:
+    """Read a number or a list as such, and anything else as text."""
+    for read in (int, float, json.loads):
+        try:
+            return read(text)
+        except ValueError:
+            continue
+    return text.strip()
+
+
+def parse_fields(assignments: list[str] | None) -> dict[str, Any]:
+    """Read `--set field=value` options."""
+    fields = {}
+    for assignment in assignments or []:
+        name, equals, value = assignment.partition("=")
+        if not equals:
+            raise InputError(f"--set takes field=value, such as num_aps=150, not {assignment!r}")
+        fields[name.strip()] = parse_value(value)
+    return fields
+
+
+def build_task(
+    env: str, scenario: str | None, fields: dict[str, Any], file: GainFile, seed: int = 0
+) -> Task:
+    """Return the task that the options describe."""
+    known = SCENARIO_FIELDS + MOBILITY_FIELDS * (env == MOBILE_ID)
+    check_choices("setting", fields.keys() - MOBILITY_FIELDS, known)
+    if file.path is None:
+        for name in file.options():
+            raise InputError(f"--{name.replace('_', '-')} describes a file: add --networks FILE")
+        return make_task(env, scenario, **fields)
+    if env != STATIC_ID or fields.keys() & MOBILITY_FIELDS:
+        return make_task(env, scenario, file.path, **fields)  # which says why it cannot be
+    networks = load_networks(file.path, scenario=scenario, seed=seed, **file.options(), **fields)
+    return make_task(env, networks=networks)

@@ -1,0 +1,90 @@
+"""`dmimo solve`."""
+
+import json
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from dmimo_gym import terminal
+from dmimo_gym.cli import options as shared
+from dmimo_gym.envs.task import STATIC_ID
+from dmimo_gym.errors import InputError, check_integer
+from dmimo_gym.escaping import printable
+from dmimo_gym.evaluation.advice import decider, qos_advice
+from dmimo_gym.files import decisions
+
+_MOST_ADVISED_DROPS = 5  # advice solves many variants of a drop
+
+
+def solve(
+    file: Annotated[Path, Argument(help="Gains: .mat, CSV, TSV, text, .xlsx, .npy or .npz.")],
+    policy: Annotated[str, Option(help="A name, a saved model or module:factory.")] = "search",
+    scenario: shared.ScenarioOption = None,
+    assignments: shared.SetOption = None,
+    drops: Annotated[int | None, Option(help="Solve only the first so many drops.")] = None,
+    seed: shared.SeedOption = 0,
+    out: Annotated[Path | None, Option(help="Write the decision: .mat, .csv or .json.")] = None,
+    overwrite: Annotated[bool, Option("--overwrite", help="Let --out replace a file.")] = False,
+    as_json: shared.JsonOption = False,
+    units: shared.UnitsOption = None,
+    variable: shared.VariableOption = None,
+    rows: shared.RowsOption = None,
+    drop_axis: shared.DropAxisOption = None,
+    stacked_drops: shared.StackedOption = None,
+    pilots: shared.PilotsOption = None,
+) -> None:
+    """Choose links and powers for the networks in a gain file."""
+    if out:
+        decisions.check_target(out, overwrite)
+        if out.exists() and file.exists() and out.samefile(file):
+            raise InputError(f"--out would replace the gain file {file}")
+    source = shared.GainFile(file, units, variable, rows, drop_axis, stacked_drops, pilots)
+    task = shared.build_task(STATIC_ID, scenario, shared.parse_fields(assignments), source, seed)
+    count = len(task.networks)
+    networks = task.networks[: count if drops is None else check_integer("drops", drops, 1, count)]
+    decide, solved, advised = decider(policy, task.scenario, seed), [], 0
+    with terminal.progress("Solving", len(networks), len(networks) > 20) as advance:
+        for network in networks:
+            drop = {**decisions.describe_decision(network, *decide(network)), "advice": []}
+            if not drop["feasible"] and advised < _MOST_ADVISED_DROPS:
+                drop["advice"], advised = qos_advice(network), advised + 1
+            solved.append(drop)
+            advance(1)
+    document = decisions.decisions_document(policy, networks[0], solved)
+    if out:
+        decisions.write_decisions(out, document)
+        terminal.note(f"wrote {out}")
+    if as_json:
+        print(json.dumps(document))
+    else:
+        print("\n\n".join(_drop_text(document, index) for index in range(len(solved))))
+
+
+def _drop_text(document: dict[str, Any], index: int) -> str:
+    drop, ues, aps = document["drops"][index], document["ue_labels"], document["ap_labels"]
+    rows = [
+        [
+            label,
+            str(drop["pilots"][ue] + 1),
+            f"{drop['power_mw'][ue]:.3g}",
+            f"{drop['se'][ue]:.3f}",
+            "met" if drop["qos_met"][ue] else "SHORT",
+            ", ".join(ap for ap, links in zip(aps, drop["association"], strict=True) if links[ue]),
+        ]
+        for ue, label in enumerate(ues)
+    ]
+    headers = ["UE", "Pilot", "Power (mW)", "SE (bit/s/Hz)", "QoS", "APs"]
+    title = (
+        f"Drop {index + 1} of {len(document['drops'])}, by {document['policy']}: sum SE "
+        f"{drop['sum_se']:.2f}, objective {drop['objective']:.2f}, reward {drop['reward']:.2f}"
+    )
+    short = [label for label, met in zip(ues, drop["qos_met"], strict=True) if not met]
+    least = f"{document['scenario']['min_se']:g} bit/s/Hz"
+    verdict = (
+        f"QoS is not met: {len(short)} of {len(ues)} UEs fall short of {least}: {', '.join(short)}"
+        if short
+        else f"Every UE meets the QoS of {least}."
+    )
+    lines = map(printable, [verdict, *(f"  {advice}" for advice in drop["advice"])])
+    return "\n".join([printable(title), terminal.text_table(headers, rows, (0, 4, 5)), *lines])

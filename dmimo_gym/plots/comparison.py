@@ -1,0 +1,72 @@
+"""The plots of one comparison. Summaries are those of `Comparison.summary`."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from dmimo_gym.arrays import Floats
+from dmimo_gym.plots.style import add_legend, new_figure, series, short_label
+
+_SHARES = np.linspace(0, 1, 401)
+_MOST_DOTS = 300
+
+
+def draw_distributions(axes: Any, se: Mapping[str, Floats], min_se: float) -> dict[str, Any]:
+    """Draw the cumulative distribution of each series of SEs, and return the legend's handles."""
+    handles = {}
+    for index, (label, values) in enumerate(se.items()):
+        marks = (10 + 7 * index % 50, 50)  # staggered, so that close curves stay apart
+        quantiles = np.quantile(values, _SHARES)
+        (handles[label],) = axes.plot(quantiles, _SHARES, markevery=marks, ms=5, **series(index))
+    handles[f"(least SE, {min_se:g})"] = axes.axvline(min_se, color="0.5", linewidth=1)
+    axes.set(xlabel="SE of a UE (bit/s/Hz)", ylabel="Share of UEs at or below", ylim=(0, 1))
+    axes.set_xlim(0, 1.1 * max(min_se, 1e-3, *(np.quantile(v, 0.995) for v in se.values())))
+    return handles
+
+
+def se_distribution(se: Mapping[str, Floats], min_se: float) -> Figure:
+    """Plot the cumulative distribution of each policy's SEs."""
+    figure, (axes,) = new_figure()
+    add_legend(figure, draw_distributions(axes, se, min_se))
+    return figure
+
+
+def paired_differences(
+    rewards: Mapping[str, Floats], summaries: Mapping[str, Any], reference: str
+) -> Figure:
+    """Plot each policy's reward less the reference's: single drops, the mean and its interval."""
+    figure, (axes,) = new_figure()
+    labels = [label for label in rewards if label != reference]
+    for row, label in enumerate(labels):
+        drops = (rewards[label] - rewards[reference])[:_MOST_DOTS]
+        axes.plot(drops, row + np.linspace(-0.25, 0.25, len(drops)), ".", color="0.7", ms=3)
+        mean = summaries[label]["difference"]
+        axes.errorbar(
+            mean, row, xerr=half_width(summaries[label], "difference"), fmt="kD", ms=4, capsize=5
+        )
+    axes.axvline(0, color="0.3", linewidth=1)
+    axes.set_yticks(range(len(labels)), [short_label(label) for label in labels])
+    axes.set_ylim(len(labels) - 0.5, -0.5)
+    axes.set_xlabel(f"Reward less {short_label(reference)} on the same drop (bit/s/Hz)")
+    axes.set_title("Dots: drops. Diamond: mean, with its 95% interval", fontsize="medium")
+    return figure
+
+
+def quality_against_time(summaries: Mapping[str, Any]) -> Figure:
+    """Plot each policy's mean reward against the time that a decision takes."""
+    figure, (axes,) = new_figure()
+    handles = {}
+    for index, (label, summary) in enumerate(summaries.items()):
+        look = {**series(index), "linestyle": "none", "markersize": 8}
+        (handles[label],) = axes.plot(1e3 * summary["decision_s"], summary["reward"], **look)
+    axes.set(xscale="log", xlabel="Time per decision (ms)", ylabel="Mean reward (bit/s/Hz)")
+    add_legend(figure, handles)
+    return figure
+
+
+def half_width(summary: Mapping[str, Any], name: str) -> float:
+    """Return half the width of a figure's interval, or 0 if it has none."""
+    interval = summary.get(f"{name}_interval")
+    return (interval[1] - interval[0]) / 2 if interval else 0.0

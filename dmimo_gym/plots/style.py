@@ -1,0 +1,63 @@
+"""One look for every plot, in which no two series differ by colour alone."""
+
+import io
+from pathlib import Path
+from typing import Any
+
+from matplotlib.figure import Figure
+
+from dmimo_gym.escaping import plot_label
+from dmimo_gym.storage import atomic_path
+
+# From Okabe and Ito's palette for colour-blind readers, without its faint yellow.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#000000", "#E69F00", "#56B4E9")
+_DASHES = ("-", "--", "-.", ":")
+_MARKERS = "os^Dv*PX<>p"
+_LONGEST_LABEL = 32
+
+
+def series(index: int) -> dict[str, Any]:
+    """Return the colour, dashes and marker of a series."""
+    return {
+        "color": COLOURS[index % len(COLOURS)],
+        "linestyle": _DASHES[index % len(_DASHES)],
+        "marker": _MARKERS[index % len(_MARKERS)],
+    }
+
+
+def short_label(label: str) -> str:
+    """Return a user's label as plain text that leaves room for the plot."""
+    half = _LONGEST_LABEL // 2
+    return plot_label(label if len(label) <= _LONGEST_LABEL else f"{label[:half]}…{label[-half:]}")
+
+
+def new_figure(columns: int = 1) -> tuple[Figure, list[Any]]:
+    """Return a figure and its row of axes. It needs no display."""
+    figure = Figure(figsize=(2.6 + 4.4 * columns, 4.4), layout="constrained")
+    row = list(figure.subplots(1, columns, squeeze=False)[0])
+    for axes in row:
+        axes.grid(color="0.9")
+        axes.set_axisbelow(True)
+        axes.spines[["top", "right"]].set_visible(False)
+    return figure, row
+
+
+def add_legend(figure: Figure, handles: dict[str, Any]) -> None:
+    """Put a legend beside the axes. Passing labels keeps those that start with an underscore."""
+    labels = [f" {short_label(label)}" for label in handles]
+    figure.legend(
+        list(handles.values()), labels, loc="outside right upper", frameon=False, handlelength=3
+    )
+
+
+def png_bytes(figure: Figure) -> bytes:
+    """Render a figure."""
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format="png", dpi=130)
+    return buffer.getvalue()
+
+
+def save_figure(figure: Figure, path: Path) -> None:
+    """Write a PNG atomically."""
+    with atomic_path(path) as scratch:
+        scratch.write_bytes(png_bytes(figure))

@@ -1,0 +1,53 @@
+import csv
+import json
+
+import numpy as np
+import pytest
+from scipy.io import loadmat, savemat
+from support import drops
+
+import dmimo_solvers
+
+
+def test_each_format_holds_the_decision_that_search_makes(dmimo, tmp_path):
+    networks = drops(2, "small")
+    gain, pilots = (np.stack([getattr(n, key) for n in networks], -1) for key in ("gain", "pilots"))
+    savemat("in.mat", {"gain": gain, "pilots": pilots + 1})
+    for name in ("d.json", "d.mat", "d.csv"):
+        assert "Every UE meets" in dmimo("solve in.mat --scenario small --out", name).out
+    expected = dmimo_solvers.search(networks[1])
+
+    drop = json.loads((tmp_path / "d.json").read_text())["drops"][1]
+    assert drop["association"] == expected.association.tolist()
+    assert drop["se"] == pytest.approx(expected.outcome.se, rel=1e-3)
+    stored = loadmat("d.mat")
+    np.testing.assert_array_equal(stored["association"][..., 1], expected.association)
+    np.testing.assert_array_equal(stored["pilots"], pilots + 1)
+    assert stored["power"][:, 1].tolist() == drop["power"]
+    with open("d.csv") as file:
+        rows = list(csv.DictReader(file))[8:]
+    assert [float(row["power"]) for row in rows] == drop["power"]
+    assert [int(row["AP3"]) for row in rows] == drop["association"][2]
+
+    dmimo("solve in.mat --out d.csv").assert_refused("exists", "--overwrite")
+    assert dmimo("solve in.mat --out d.csv --overwrite").status == 0
+    dmimo("solve in.mat --out in.mat --overwrite").assert_refused("gain file")
+    dmimo("solve in.mat --out d.pdf").assert_refused(".mat, .csv, .json")
+
+
+def test_an_overloaded_network_gets_advice_that_works(dmimo):
+    np.save("g.npy", drops(1, num_aps=10, num_ues=24, area_side_m=300)[0].gain)
+    (drop,) = dmimo("solve g.npy --json").json["drops"]
+    short = [f"UE{ue + 1}" for ue, met in enumerate(drop["qos_met"]) if not met]
+    assert short and ", ".join(short) in dmimo("solve g.npy").out
+    assert "pilots" in drop["advice"][0]
+    for advice in drop["advice"]:
+        assert dmimo(f"solve g.npy --json {advice.split(': ')[1]}").json["drops"][0]["feasible"]
+
+
+def test_labels_stay_text(dmimo, tmp_path):
+    (tmp_path / "g.csv").write_text(",[red],=1+1\n<b>,-90,-95\n@a\x1b[2J,-96,-91\n")
+    printed = dmimo("solve g.csv --policy full-power --out d.csv").out
+    assert "[red]" in printed and r"<b>, @a\x1b[2J" in printed and "\x1b" not in printed
+    written = (tmp_path / "d.csv").read_text()
+    assert ",'=1+1," in written and ",'@a" in written

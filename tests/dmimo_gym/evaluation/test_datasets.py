@@ -1,0 +1,37 @@
+import os
+
+import pytest
+from support import run_python
+
+REPLAY = """
+import minari, numpy as np
+(name,) = minari.list_local_datasets()
+dataset = minari.load_dataset(name)
+env = dataset.recover_environment()
+for episode, about in zip(dataset, dataset.storage.get_episode_metadata(dataset.episode_indices)):
+    np.testing.assert_array_equal(env.reset(seed=int(about["seed"]))[0], episode.observations[0])
+    assert [env.step(action)[1] for action in episode.actions] == episode.rewards.tolist()
+print(name, dataset.total_episodes, dataset.total_steps, env.unwrapped.scenario.num_aps)
+"""
+
+
+@pytest.mark.parametrize(
+    ("flags", "printed"),
+    [
+        ("", "dmimo/search-v0 3 3 16"),
+        ("--env DistMIMOMobile-v0 --set episode_steps=4", "dmimo/mobile-search-v0 3 12 16"),
+    ],
+)
+def test_a_dataset_replays_in_a_new_process(dmimo, tmp_path, flags, printed):
+    words = f"collect search --scenario small --drops 3 --out data {flags}"
+    assert dmimo(words).status == 0
+    variables = {**os.environ, "MINARI_DATASETS_PATH": str(tmp_path / "data")}
+    assert run_python(REPLAY, env=variables).strip() == printed
+    dmimo(words).assert_refused("exists")
+
+
+def test_a_failed_recording_leaves_nothing(dmimo, tmp_path):
+    (tmp_path / "broken.py").write_text("class P:\n def __init__(s, e): 0\n def predict(s): 0")
+    assert dmimo("collect broken:P --out data").status == 1
+    assert not list((tmp_path / "data").iterdir())
+    dmimo("collect --dataset-id ../x-v0 --out data").assert_refused("dataset id")

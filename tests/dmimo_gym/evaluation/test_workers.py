@@ -1,0 +1,85 @@
+import json
+import os
+import socket
+import subprocess
+import sys
+from contextlib import ExitStack
+
+from support import DMIMO, count_lines, stored_records, untimed, wait_until
+
+# It waits at a gate on its later drops, so that a test can kill something part-way for certain.
+GATED = """
+import os, pathlib, time
+import dmimo_gym
+
+class Gated:
+    def __init__(self, env):
+        self.env, self.inner = env, dmimo_gym.make_policy("random", env)
+
+    def predict(self, observation, **options):
+        if self.env.np_random_seed % 2**32 >= 20:
+            pathlib.Path(f"waiting-{os.getpid()}").touch()
+            for _ in range(6000):
+                if os.path.exists("open"):
+                    break
+                time.sleep(0.02)
+        return self.inner.predict(observation)
+"""
+RUN = "compare gated:Gated search --scenario small --drops 50 --json"
+
+
+def start(stack, command, folder):
+    process = subprocess.Popen(
+        command, cwd=folder, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL
+    )
+    stack.enter_context(process)
+    stack.callback(process.kill)
+    return process
+
+
+def test_a_killed_and_resumed_run_equals_an_unbroken_one(dmimo, tmp_path):
+    (tmp_path / "gated.py").write_text(GATED)
+    with ExitStack() as stack:
+        run = start(stack, [*DMIMO, *RUN.split(), "--out", "killed"], tmp_path)
+        wait_until(lambda: any(tmp_path.glob("waiting-*")))
+        run.kill()
+    assert count_lines(tmp_path / "killed" / "drops.jsonl") == 60
+    (tmp_path / "open").touch()
+    resumed = dmimo(RUN, "--out", "killed", "--resume").json
+    assert untimed(resumed) == untimed(dmimo(RUN, "--out", "whole").json)
+    assert stored_records(tmp_path / "killed") == stored_records(tmp_path / "whole")
+
+
+def test_dask_gives_the_local_results_though_a_worker_is_killed(dmimo, tmp_path):
+    (tmp_path / "gated.py").write_text(GATED)
+    dask, local = [sys.executable, "-m", "dask"], ["--host", "127.0.0.1", "--no-dashboard"]
+    local += ["--dashboard-address", "127.0.0.1:0"]
+    with ExitStack() as stack:
+        start(
+            stack,
+            [*dask, "scheduler", *local, "--port", "0", "--scheduler-file", "s.json"],
+            tmp_path,
+        )
+        found = tmp_path / "s.json"
+        wait_until(lambda: found.exists() and found.read_text().rstrip().endswith("\n}"))
+        address = json.loads(found.read_text())["address"]
+        worker = [*dask, "worker", address, *local, "--nthreads", "1", "--no-nanny"]
+        workers = {p.pid: p for p in (start(stack, worker, tmp_path) for _ in range(2))}
+        run = start(stack, [*DMIMO, *RUN.split(), "--scheduler", address], tmp_path)
+        wait_until(lambda: any(tmp_path.glob("waiting-*")))
+        busy = int(next(tmp_path.glob("waiting-*")).name.split("-")[1])
+        workers[busy].kill()
+        (tmp_path / "open").touch()
+        printed = json.loads(run.communicate(timeout=120)[0])
+    assert not (tmp_path / f"waiting-{run.pid}").exists()
+    assert untimed(printed) == untimed(dmimo(RUN).json)
+    assert (tmp_path / f"waiting-{os.getpid()}").exists()  # without the flag, it stays local
+
+
+def test_an_unreachable_scheduler_gets_one_line(dmimo, tmp_path):
+    with socket.socket() as reserved:  # ours, and not listening
+        reserved.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{reserved.getsockname()[1]}"
+        ran = dmimo("compare dcc --out run --scheduler", address)
+    ran.assert_refused("cannot reach", address)
+    assert not (tmp_path / "run").exists()
