@@ -1,0 +1,25 @@
+"""Stable-Baselines3 glue, the graph policy, training, and trained weights.
+
+Names load on first use, so that `dmimo` starts without torch.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from dmimo_gym.errors import require_extra
+
+if TYPE_CHECKING:
+    from dmimo_agents.baselines import RuleBaseline
+    from dmimo_agents.graph_policy import GraphPolicy
+    from dmimo_agents.vec_env import DistMIMOVecEnv
+
+__all__ = ["DistMIMOVecEnv", "GraphPolicy", "RuleBaseline"]
+
+_MODULES = {"DistMIMOVecEnv": "vec_env", "GraphPolicy": "graph_policy", "RuleBaseline": "baselines"}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    require_extra("agents", "torch", "stable_baselines3")
+    return getattr(importlib.import_module(f"{__name__}.{_MODULES[name]}"), name)

@@ -1,0 +1,58 @@
+"""`dmimo train`."""
+
+import json
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from dmimo_gym.cli import options as shared
+from dmimo_gym.envs.task import STATIC_ID
+from dmimo_gym.errors import check_choices, require_extra
+from dmimo_gym.escaping import printable
+
+DEFAULT_STEPS = {"graph": 320_000, "ppo": 1_024_000, "stock-ppo": 102_400, "stock-sac": 5_000}
+
+
+def train(
+    algorithm: Annotated[str, Argument(help=f"{', '.join(DEFAULT_STEPS)}.")] = "graph",
+    out: Annotated[Path | None, Option(help="A new folder. Default: runs/ALGORITHM.")] = None,
+    steps: Annotated[
+        int | None, Option(help="Environment steps. The default suits the algorithm.")
+    ] = None,
+    scenario: shared.ScenarioOption = None,
+    assignments: shared.SetOption = None,
+    env: shared.EnvOption = STATIC_ID,
+    seed: shared.SeedOption = 0,
+    drops: Annotated[
+        int | None, Option(help="Validation drops. Default: 100, or fewer if large or mobile.")
+    ] = None,
+    checkpoints: Annotated[int, Option(help="How many times to save and validate.")] = 20,
+    resume: shared.ResumeOption = False,
+    as_json: shared.JsonOption = False,
+    networks: shared.NetworksOption = None,
+    units: shared.UnitsOption = None,
+    variable: shared.VariableOption = None,
+    rows: shared.RowsOption = None,
+    drop_axis: shared.DropAxisOption = None,
+    stacked_drops: shared.StackedOption = None,
+    pilots: shared.PilotsOption = None,
+) -> None:
+    """Train an agent: the graph network by policy gradient or PPO, or SB3's stock MLP."""
+    check_choices("algorithm", [algorithm], DEFAULT_STEPS)
+    file = shared.GainFile(networks, units, variable, rows, drop_axis, stacked_drops, pilots)
+    task = shared.build_task(env, scenario, shared.parse_fields(assignments), file, seed)
+    require_extra("agents", "torch", "stable_baselines3", "safetensors")
+    from dmimo_agents.training.plan import TrainingPlan
+    from dmimo_agents.training.run import run_training
+
+    steps = DEFAULT_STEPS[algorithm] if steps is None else steps
+    plan = TrainingPlan(algorithm, task, steps, seed, checkpoints, drops, tuple(file.flags()))
+    result = run_training(plan, out or Path("runs", algorithm), resume)
+    lines = ", ".join(f"{name} {reward:.2f}" for name, reward in result["references"].items())
+    text = (
+        f"Validation reward {result['best']['reward']:.2f} at step {result['best']['step']:,} "
+        f"({lines}), after {result['seconds']:.0f} s. Saved {result['model']}.",
+        f"Score it on unseen drops: {result['compare']}",
+    )
+    print(json.dumps(result, indent=1) if as_json else "\n".join(map(printable, text)))

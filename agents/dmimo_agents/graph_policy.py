@@ -1,0 +1,156 @@
+"""The graph network as a Stable-Baselines3 policy."""
+
+import dataclasses
+import math
+from typing import Any
+
+import numpy as np
+import torch
+from gymnasium import spaces
+from stable_baselines3.common.distributions import Distribution
+from stable_baselines3.common.policies import ActorCriticPolicy
+from stable_baselines3.common.type_aliases import Schedule
+from torch import Tensor, nn
+
+from dmimo_agents.agent import all_links, graph_of
+from dmimo_agents.features import NUM_UE_FEATURES
+from dmimo_agents.network import Architecture, GraphNetwork
+from dmimo_gym import Layout, Scenario
+
+_LEAST_POWER = 1e-6
+
+
+class GraphPolicy(ActorCriticPolicy):
+    """Use as `PPO(GraphPolicy, env)`, on observations that have not been normalised.
+
+    Keywords, given through `policy_kwargs`:
+        scenario: The environment's `Scenario`, whose radio settings the features use. Sizes are
+            read from the spaces, and by default the rest is the paper's.
+        link_width, ue_width, num_layers: The size of the network.
+        log_std_init: Logarithm of the first exploration noise in log power.
+    """
+
+    def __init__(
+        self,
+        observation_space: spaces.Space[Any],
+        action_space: spaces.Space[Any],
+        lr_schedule: Schedule,
+        *,
+        scenario: Scenario | None = None,
+        link_width: int = 16,
+        ue_width: int = 32,
+        num_layers: int = 1,
+        log_std_init: float = -2.0,
+        **keywords: Any,
+    ) -> None:
+        self.layout = Layout.from_spaces(observation_space, action_space, scenario)
+        self.architecture = Architecture(link_width, ue_width, num_layers, self.layout.mobile)
+        super().__init__(
+            observation_space, action_space, lr_schedule, log_std_init=log_std_init, **keywords
+        )
+
+    def _build(self, lr_schedule: Schedule) -> None:
+        self.network = GraphNetwork(self.architecture)
+        # The critic is apart, so that fitting a drop's luck does not pull on the actor.
+        self.critic = nn.Sequential(nn.Linear(NUM_UE_FEATURES, 32), nn.SiLU(), nn.Linear(32, 1))
+        self.log_std = nn.Parameter(torch.full((1,), float(self.log_std_init)))
+        options: dict[str, Any] = {"lr": lr_schedule(1), **self.optimizer_kwargs}
+        self.optimizer = self.optimizer_class(self.parameters(), **options)
+
+    def _get_constructor_parameters(self) -> dict[str, Any]:
+        sizes = dataclasses.asdict(self.architecture)
+        del sizes["mobile"]
+        return {**super()._get_constructor_parameters(), **sizes, "scenario": self.layout.scenario}
+
+    def forward(self, obs: Tensor, deterministic: bool = False) -> tuple[Tensor, Tensor, Tensor]:
+        distribution, values = self._distribution_and_values(obs)
+        actions = distribution.get_actions(deterministic)
+        return actions, values, distribution.log_prob(actions)
+
+    def evaluate_actions(self, obs: Any, actions: Tensor) -> tuple[Tensor, Tensor, Tensor | None]:
+        distribution, values = self._distribution_and_values(obs)
+        return values, distribution.log_prob(actions), distribution.entropy()
+
+    def get_distribution(self, obs: Any) -> Distribution:
+        return self._distribution_and_values(obs)[0]
+
+    def predict_values(self, obs: Any) -> Tensor:
+        return self._distribution_and_values(obs)[1]
+
+    def _distribution_and_values(self, observations: Tensor) -> tuple[Distribution, Tensor]:
+        rows = self.layout.observation_rows(observations.cpu().numpy())
+        distinct, copy_of = _distinct(rows)  # several actions on one drop share one pass
+        graph = graph_of(self.layout, rows[distinct], self.architecture.mobile, self.device)
+        logits, log_power = self.network(graph)
+        values = self.critic(graph.ue_features).sum(dim=1)
+        index = torch.tensor(copy_of, device=self.device)
+        distribution = _DecisionDistribution(self.layout, index, graph.aps)
+        return distribution.proba_distribution(logits, log_power, self.log_std), values[index]
+
+
+def _distinct(rows: np.ndarray) -> tuple[list[int], list[int]]:
+    """Return the indices of the distinct observations, and which of them each one equals."""
+    distinct: list[int] = []
+    copy_of: list[int] = []
+    candidates: dict[bytes, int] = {}
+    for index, one in enumerate(rows):
+        key = one[0].tobytes()
+        if key not in candidates or not np.array_equal(one, rows[distinct[candidates[key]]]):
+            candidates[key] = len(distinct)
+            distinct.append(index)
+        copy_of.append(candidates[key])
+    return distinct, copy_of
+
+
+class _DecisionDistribution(Distribution):
+    """Independent coin flips for the candidate links, and normal noise in log power."""
+
+    def __init__(self, layout: Layout, index: Tensor, aps: Tensor) -> None:
+        super().__init__()
+        self._layout, self._index, self._aps = layout, index, aps[index]
+
+    def proba_distribution(
+        self, logits: Tensor, log_power: Tensor, log_std: Tensor
+    ) -> "_DecisionDistribution":
+        self._logits, self._log_power, self._log_std = logits, log_power[self._index], log_std
+        return self
+
+    def log_prob(self, actions: Tensor) -> Tensor:
+        entries, power_entry = self._layout.split_actions(actions)
+        chosen = entries.gather(2, self._aps) > 0
+        normaliser = nn.functional.softplus(self._logits).sum(dim=(1, 2))[self._index]
+        of_links = (self._logits.index_select(0, self._index) * chosen).sum(dim=(1, 2)) - normaliser
+        log_power = ((power_entry + 1) / 2).clamp(min=_LEAST_POWER).log()
+        noise = torch.distributions.Normal(self._log_power, self._log_std.exp(), False)
+        return of_links + noise.log_prob(log_power).sum(dim=1)
+
+    def entropy(self) -> Tensor:
+        logits = self._logits
+        of_links = (nn.functional.softplus(logits) - logits * logits.sigmoid()).sum(dim=(1, 2))
+        of_power = logits.shape[1] * (self._log_std + math.log(2 * math.pi * math.e) / 2)
+        return of_links[self._index] + of_power
+
+    def sample(self) -> Tensor:
+        chance = self._logits.sigmoid()[self._index]
+        noise = self._log_std.exp() * torch.randn_like(self._log_power)
+        # Power may exceed 1 here. SB3 stores it as sampled, and clips it for the environment.
+        return self._actions(torch.rand_like(chance) < chance, self._log_power + noise)
+
+    def mode(self) -> Tensor:
+        return self._actions((self._logits > 0)[self._index], self._log_power.clamp(max=0))
+
+    def _actions(self, chosen: Tensor, log_power: Tensor) -> Tensor:
+        links = all_links(chosen, self._aps, self._layout.scenario.num_aps).cpu().numpy()
+        power = log_power.detach().exp().cpu().numpy()
+        return torch.from_numpy(self._layout.join_actions(links, 2 * power - 1)).to(chosen.device)
+
+    def actions_from_params(self, *params: Tensor, deterministic: bool = False) -> Tensor:
+        return self.proba_distribution(*params).get_actions(deterministic)
+
+    def log_prob_from_params(self, *params: Tensor) -> tuple[Tensor, Tensor]:
+        actions = self.actions_from_params(*params)
+        return actions, self.log_prob(actions)
+
+    def proba_distribution_net(self, *args: Any, **kwargs: Any) -> nn.Module:
+        """The graph network's own heads give the parameters, so no layer is added."""
+        return nn.Identity()

@@ -1,0 +1,1 @@
+"""Training: the learners, and the run that checkpoints and scores them."""

@@ -1,0 +1,25 @@
+"""The learning curve, as data and as a picture."""
+
+from pathlib import Path
+from typing import Any
+
+from matplotlib.ticker import EngFormatter
+
+from dmimo_gym.escaping import csv_text
+from dmimo_gym.plots.style import add_legend, new_figure, save_figure, series
+from dmimo_gym.storage import write_text
+
+
+def write_curve(folder: Path, curve: list[dict[str, Any]], references: dict[str, float]) -> None:
+    """Write `curve.csv` and `curve.png`, with a line for each reference policy."""
+    rows = [{**point, **references} for point in curve]
+    write_text(folder / "curve.csv", csv_text([rows[0], *(row.values() for row in rows)]))
+    figure, (axes,) = new_figure()
+    steps, rewards = ([point[key] for point in curve] for key in ("step", "reward"))
+    handles = {"agent": axes.plot(steps, rewards, markersize=4, **series(0))[0]}
+    for index, (name, reward) in enumerate(references.items(), 1):
+        handles[name] = axes.axhline(reward, **{**series(index), "marker": ""})
+    axes.set(xlabel="Environment steps", ylabel="Mean reward on validation drops (bit/s/Hz)")
+    axes.xaxis.set_major_formatter(EngFormatter())
+    add_legend(figure, handles)
+    save_figure(figure, folder / "curve.png")

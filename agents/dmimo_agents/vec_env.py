@@ -1,0 +1,93 @@
+"""Stable-Baselines3's `VecEnv` over the native vector environment."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from stable_baselines3.common.vec_env import VecEnv
+from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
+
+from dmimo_gym import InputError
+from dmimo_gym.envs.task import STATIC_ID
+
+_PER_COPY = {"observation_space": "single_observation_space", "action_space": "single_action_space"}
+
+
+class DistMIMOVecEnv(VecEnv):
+    """`num_envs` environments in one batch, for SB3. Keywords are those of `gym.make_vec`.
+
+    Wrap it in `VecMonitor` to log episode rewards.
+    """
+
+    def __init__(self, num_envs: int = 1, env_id: str = STATIC_ID, **keywords: Any) -> None:
+        self.native: Any = gym.make_vec(env_id, num_envs, autoreset_mode="SAME_STEP", **keywords)
+        self.task = self.native.task
+        native = self.native
+        super().__init__(num_envs, native.single_observation_space, native.single_action_space)
+
+    def seed_each(self, seeds: Sequence[int]) -> None:
+        """Give each copy its own seed for the next reset. Equal seeds play the same drops."""
+        self._seeds = list(seeds)
+
+    def reset(self) -> np.ndarray:
+        seeds, options = self._seeds, self._options
+        self._reset_seeds()
+        self._reset_options()
+        observations, _ = self.native.reset(seed=seeds)
+        for index, given in enumerate(options):
+            if given:
+                mask = np.arange(self.num_envs) == index
+                observations, _ = self.native.reset(
+                    seed=seeds, options={**given, "reset_mask": mask}
+                )
+        return observations
+
+    def step_async(self, actions: np.ndarray) -> None:
+        self._actions = actions
+
+    def step_wait(self) -> VecEnvStepReturn:
+        observations, rewards, terminated, truncated, batch = self.native.step(self._actions)
+        ended, infos = terminated | truncated, []
+        for index in range(self.num_envs):
+            source = batch["final_info"] if ended[index] else batch
+            info = {
+                key: values[index]
+                for key, values in source.items()
+                if not key.startswith(("_", "final_"))
+            }
+            info["TimeLimit.truncated"] = bool(truncated[index])
+            if ended[index]:
+                info["terminal_observation"] = batch["final_obs"][index]
+            infos.append(info)
+        return observations, rewards.astype(np.float32), ended, infos
+
+    def close(self) -> None:
+        self.native.close()
+
+    def get_images(self) -> Sequence[np.ndarray | None]:
+        return self.native.render()
+
+    def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
+        if attr_name == "network":
+            networks = self.native.networks
+            return [networks[index] for index in self._get_indices(indices)]
+        value = getattr(self.native, _PER_COPY.get(attr_name, attr_name))
+        return [value for _ in self._get_indices(indices)]
+
+    def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
+        self._check_all(indices)
+        setattr(self.native, attr_name, value)
+
+    def env_method(
+        self, method_name: str, *args: Any, indices: VecEnvIndices = None, **keywords: Any
+    ) -> list[Any]:
+        self._check_all(indices)
+        return [getattr(self.native, method_name)(*args, **keywords)] * self.num_envs
+
+    def env_is_wrapped(self, wrapper_class: type, indices: VecEnvIndices = None) -> list[bool]:
+        return [False for _ in self._get_indices(indices)]
+
+    def _check_all(self, indices: VecEnvIndices) -> None:
+        if set(self._get_indices(indices)) != set(range(self.num_envs)):
+            raise InputError("the copies are one batched object: leave out `indices`")
