@@ -1,0 +1,26 @@
+"""Train stock PPO, and compare it with the optimisers and the shipped agents. This is `make demo`.
+
+An MLP must learn every AP and UE separately, and earns about half of what `fp` does.
+"""
+
+import argparse
+import sys
+
+from stable_baselines3 import PPO
+
+import dmimo_gym
+from dmimo_agents import DistMIMOVecEnv
+
+parser = argparse.ArgumentParser(description=__doc__)
+parser.add_argument("--steps", type=int, default=8192)
+parser.add_argument("--drops", type=int, default=60)
+arguments = parser.parse_args()
+
+print(f"Training stock PPO for {arguments.steps} steps", file=sys.stderr)
+model = PPO("MlpPolicy", DistMIMOVecEnv(8), n_steps=128, seed=0, device="cpu")
+model.learn(arguments.steps)
+
+print("Comparing. The first run also compiles the solvers, which takes a while.", file=sys.stderr)
+names = ["full-power", "fractional", "fp-power", "fp-association", "fp", "search", "ppo", "graph"]
+policies = {"stock PPO, just trained": model} | {name: name for name in names}
+print(dmimo_gym.compare(policies, drops=arguments.drops))

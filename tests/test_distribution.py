@@ -1,0 +1,126 @@
+"""The project as a newcomer meets it: the wheel, the README, the docs and the examples."""
+
+import importlib.util
+import json
+import os
+import re
+import runpy
+import shlex
+import subprocess
+import sys
+import zipfile
+from pathlib import Path
+
+import numba
+import numpy as np
+import pytest
+from scipy.io import savemat
+from support import drops, run_python
+
+from dmimo_gym import jit, load_scenario
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE)
+
+
+@pytest.fixture
+def gain_file(dmimo):
+    savemat("gains.mat", {"beta": np.stack([n.gain for n in drops(5, "small")], axis=-1)})
+
+
+def test_importing_and_starting_the_command_load_no_heavy_library():
+    code = "import sys, dmimo_gym.cli.main as m; m.main(['--version']); print(*sys.modules)"
+    assert not {"torch", "cvxpy", "matplotlib"} & set(run_python(code).split())
+
+
+def test_the_wheel_runs_outside_the_checkout(tmp_path):
+    build = [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path]
+    subprocess.run(build, cwd=ROOT, check=True, capture_output=True)
+    with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
+        wheel.extractall(tmp_path / "site")
+    code = (
+        "import dmimo_agents, dmimo_gym.cli.main as m; assert '/site/' in dmimo_agents.__file__;"
+        "assert m.main('compare graph --reference dcc --drops 2 --json --out run'.split()) == 0"
+    )
+    variables = {**os.environ, "PYTHONPATH": str(tmp_path / "site"), "NUMBA_DISABLE_JIT": "1"}
+    printed = json.loads(run_python(code, cwd=tmp_path, env=variables))
+    assert printed["results"]["graph"]["difference"] > 0
+
+
+def test_code_still_compiles_where_no_cache_is_writable(monkeypatch):
+    monkeypatch.setattr(numba.core.caching.CacheImpl, "_locator_classes", [])
+    assert jit.compiled(lambda value: value + 1)(1) == 2
+
+
+@pytest.mark.parametrize(
+    ("words", "module", "extra"),
+    [
+        ("train", "torch", "agents"),
+        ("compare graph", "torch", "agents"),
+        ("collect", "minari", "offline"),
+    ],
+)
+def test_a_missing_extra_says_what_to_install(dmimo, monkeypatch, words, module, extra):
+    find = importlib.util.find_spec
+    monkeypatch.setattr(
+        importlib.util, "find_spec", lambda n, *a: None if n == module else find(n, *a)
+    )
+    dmimo(words).assert_refused("pip install", f"[{extra}]")
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_a_pages_snippets_run_and_its_links_lead_somewhere(page, gain_file, tmp_path):
+    names = {}
+    for code in blocks(page, "python"):
+        exec(code, names)
+    for toml in blocks(page, "toml"):
+        (tmp_path / "s.toml").write_text(toml)
+        assert load_scenario(tmp_path / "s.toml") != load_scenario()
+    for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text()):
+        assert (page.parent / target).exists(), target
+
+
+def test_the_readmes_commands_run(dmimo, gain_file):
+    shorter = {"compare": "--drops 1", "train": "--steps 16 --drops 1 --checkpoints 1"}
+    lines = [line for block in blocks(ROOT / "README.md", "sh") for line in block.splitlines()]
+    commands = [shlex.split(line, comments=True)[1:] for line in lines if line.startswith("dmimo ")]
+    assert len(commands) > 3
+    for words in commands:
+        if words[0] != "reproduce":  # which has a test of its own
+            ran = dmimo("", *words, *shorter.get(words[0], "").split())
+            assert ran.status == 0, ran.err
+
+
+def run_example(name, capsys, monkeypatch, *arguments):
+    monkeypatch.setattr(sys, "argv", [name, *arguments])
+    runpy.run_path(str(ROOT / "examples" / f"{name}.py"), run_name="__main__")
+    return capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    ("name", "arguments", "rising"),
+    [
+        ("first_episode", [], ["random: reward", "fp: reward", "search: reward"]),
+        ("own_policy", [], ["mine", "fp"]),
+        (
+            "train_ppo",
+            ["--steps", "1", "--drops", "5"],
+            ["just trained", "full-power", "fp", "graph"],
+        ),
+        ("shared_policy", [], ["networks:", "before,"]),
+        ("clone_search", [], ["untrained", "fp", "clone", "search"]),
+    ],
+)
+def test_examples_print_rewards_in_the_expected_order(
+    dmimo, tmp_path, capsys, monkeypatch, name, arguments, rising
+):
+    if name == "clone_search":
+        monkeypatch.setenv("MINARI_DATASETS_PATH", str(tmp_path))
+        assert dmimo("collect search").status == 0
+    printed = run_example(name, capsys, monkeypatch, *arguments)
+    rewards = [float(re.search(rf"{label} +(-?\d+\.\d+)", printed)[1]) for label in rising]
+    assert (np.diff(rewards) > 0).all(), printed
