@@ -2,6 +2,7 @@
 
 import json
 import os
+import reprlib
 import uuid
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -94,4 +95,4 @@ def _differences(stored: dict[str, Any], wanted: dict[str, Any]) -> Iterator[str
         if isinstance(old, dict) and isinstance(new, dict):
             yield from _differences(old, new)
         elif old != new:
-            yield f"{key} was {old!r}, not {new!r}"
+            yield f"{key} was {reprlib.repr(old)}, not {reprlib.repr(new)}"

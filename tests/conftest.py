@@ -1,5 +1,4 @@
 import json
-import logging
 from dataclasses import dataclass
 
 import pytest
@@ -36,7 +35,6 @@ def dmimo(capsys, tmp_path, monkeypatch):
     """Run the command in this process, in an empty folder. A string is split at its spaces."""
     monkeypatch.chdir(tmp_path)
     monkeypatch.syspath_prepend(tmp_path)
-    monkeypatch.setattr(logging.getLogger("dmimo_gym"), "propagate", False)  # notes go to stderr
 
     def run(words, *more):
         status = main([*words.split(), *map(str, more)])

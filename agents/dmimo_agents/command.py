@@ -11,7 +11,7 @@ from dmimo_gym.envs.task import STATIC_ID
 from dmimo_gym.errors import check_choices, require_extra
 from dmimo_gym.escaping import printable
 
-DEFAULT_STEPS = {"graph": 320_000, "ppo": 1_024_000, "stock-ppo": 102_400, "stock-sac": 5_000}
+DEFAULT_STEPS = {"graph": 320_000, "ppo": 614_400, "stock-ppo": 102_400, "stock-sac": 5_000}
 
 
 def train(

@@ -6,6 +6,7 @@ Nothing here searches or iterates, and no gradient passes through it.
 
 from typing import NamedTuple
 
+import math
 import numpy as np
 import torch
 
@@ -225,15 +226,19 @@ def _measure_links(
             value[0], value[1], value[2] = snr[ue, ap], quality[ue, ap], received[ap]
             value[3] = power[ue] * snr[ue, ap] / received[ap]
             value[4] = quality[ue, ap] * snr[ue, ap] / received[ap] / best_merit
-            value[5], value[6], value[7] = link + 1, np.e if sign < 0 else 1 / np.e, signal_share
+            value[5], value[6], value[7] = (
+                link + 1,
+                math.e if sign < 0 else 1 / math.e,
+                signal_share,
+            )
             value[8] = min(spread[link] * per_signal, 1e3)
             value[9] = min(0.3 + (shared + alone) * per_signal, 1e3)
             value[10] = min((spread[link] + shared) * per_signal / 2, 1e3)
             value[11] = _signed(500 * se_per_nat * sign * _nats_between(flipped_sinr, sinr))
             value[12] = _signed(500 * se_per_nat * _nats_between(prefix_sinr, before))
             value[13] = _signed(30 * se_per_nat * _nats_between(prefix_sinr, sinr))
-            value[14] = np.e if last[ue, ap] else 1.0
-            value[15] = np.e if served and not last[ue, ap] else 1.0
+            value[14] = math.e if last[ue, ap] else 1.0
+            value[15] = math.e if served and not last[ue, ap] else 1.0
             rule_links[ue, link] = -sign if snr[ue, ap] > 0 else -1e3
             pools[ue, 0, link], pools[ue, 1, link] = 1 / count, min(signal_share, 1.0)
     return links

@@ -45,9 +45,8 @@ def load_model(path: Path, env: Any) -> Policy:
         known = [_ALGORITHMS[part] for part in module if part in _ALGORITHMS]
         algorithm = known[0] if known else SAC if "target_entropy" in data else PPO
         # Deciding needs no buffers, which can take gigabytes, and no reseeding of torch and NumPy.
-        light = {"buffer_size": 1, "n_steps": 2, "batch_size": 2, "n_envs": 1, "seed": None}
-        replaced = {key: value for key, value in light.items() if key in data}
-        model = algorithm.load(path, device="cpu", custom_objects=replaced)
+        light = {"n_steps": 2, "batch_size": 2} if algorithm is PPO else {"buffer_size": 1}
+        model = algorithm.load(path, device="cpu", n_envs=1, seed=None, **light)
     except Exception as error:  # unpickling can raise anything
         reason = f"{type(error).__name__}: {error}"
         raise InputError(

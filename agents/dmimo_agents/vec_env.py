@@ -9,7 +9,7 @@ from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
 from dmimo_gym import InputError
-from dmimo_gym.envs.task import STATIC_ID
+from dmimo_gym.envs.task import STATIC_ID, task_of
 
 _PER_COPY = {"observation_space": "single_observation_space", "action_space": "single_action_space"}
 
@@ -22,7 +22,7 @@ class DistMIMOVecEnv(VecEnv):
 
     def __init__(self, num_envs: int = 1, env_id: str = STATIC_ID, **keywords: Any) -> None:
         self.native: Any = gym.make_vec(env_id, num_envs, autoreset_mode="SAME_STEP", **keywords)
-        self.task = self.native.task
+        self.task = task_of(self.native)
         native = self.native
         super().__init__(num_envs, native.single_observation_space, native.single_action_space)
 

@@ -53,7 +53,7 @@ def _draw_map(
     missed: Flags,
 ) -> None:
     side_m = network.scenario.area_side_m
-    axes = figure.add_axes((0.115, 0.165, 0.73, 0.76))
+    axes: Any = figure.add_axes((0.115, 0.165, 0.73, 0.76))
     axes.set(xlim=(0, side_m), ylim=(0, side_m), xlabel="x (m)", ylabel="y (m)", aspect="equal")
     size = float(np.clip(2400 / len(ues_m), 12, 70))
     look: dict[str, Any] = {"zorder": 3, "clip_on": False}

@@ -157,7 +157,7 @@ class Layout:
         return rows.reshape(*batch, -1)
 
     def split_actions(self, actions: Any) -> tuple[Any, Any]:
-        """Undo `join_actions` on an array or tensor: link entries (B, T, M), power entries (B, T)."""
+        """Return the link entries (B, T, M) and power entries (B, T) of an array or a tensor."""
         rows = actions.reshape(-1, *self.action_shape)
         return rows[..., :-1], rows[..., -1]
 

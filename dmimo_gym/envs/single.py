@@ -15,7 +15,7 @@ from dmimo_gym.model.network import Network
 _ONLY = slice(0, 1)
 
 
-class DistMIMOEnv(gym.Env[Singles, Any]):
+class DistMIMOEnv(gym.Env[Any, Any]):
     """`DistMIMO-v0`: choose the links and powers of one uplink network.
 
     An episode is one drop and one decision, and then terminates.

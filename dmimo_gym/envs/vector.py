@@ -180,18 +180,22 @@ class DistMIMOVectorEnv(VectorEnv[Singles, Any, Any]):
             for start, stop in zip(edges[::2], edges[1::2], strict=True)
             for first in range(start, stop, longest)
         ]
-        threads = min(self.num_threads, len(slices))
-        if threads <= 1:
-            return list(map(work, slices))
+        threads = max(1, min(self.num_threads, len(slices)))
+
+        def share(thread: int) -> list[Any]:
+            return [work(slots) for slots in slices[thread::threads]]
+
+        if threads == 1:
+            return share(0)
         if os.getpid() not in self._pools:
             self._pools[os.getpid()] = ThreadPoolExecutor(self.num_threads - 1)
         pool = self._pools[os.getpid()]
-        shares = [pool.submit(list, map(work, slices[n::threads])) for n in range(1, threads)]
+        others = [pool.submit(share, thread) for thread in range(1, threads)]
         try:
-            results = list(map(work, slices[::threads]))
+            results = share(0)
         finally:
-            wait(shares)
-        return results + [result for share in shares for result in share.result()]
+            wait(others)
+        return results + [result for other in others for result in other.result()]
 
     def _check_started(self) -> None:
         if not self._rngs:

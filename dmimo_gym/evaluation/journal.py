@@ -25,7 +25,7 @@ def append_records(folder: Path, comparison: Comparison, records: Iterable[Recor
 
 
 def read_records(folder: Path, comparison: Comparison) -> int:
-    """Enter the stored records. Return their size in bytes, without a line that a kill cut short."""
+    """Enter the stored records. Return their size in bytes, less a line that a kill cut short."""
     path, size = folder / JOURNAL, 0
     if not path.exists():
         return 0

@@ -74,7 +74,7 @@ class Plan:
         return shlex.join([*words, "--drops", str(self.drops), "--seed", str(self.seed)])
 
     def try_policies(self) -> tuple[dict[str, str], list[str]]:
-        """Build each policy once. Raise for a user's mistake; return other failures, and warnings."""
+        """Build each policy. Raise for a user's mistake; return other failures, and warnings."""
         env, errors, warnings = make_env(self.task), {}, []
         env.reset(seed=evaluation_seed(self.seed, 0))
         played = {fingerprint(network) for network in self.task.networks[: self.drops]}

@@ -23,6 +23,7 @@ class Variable:
     # For a table, where each row and the first column stand in the file, counted from 1.
     lines: list[int] = field(default_factory=list)
     first_column: int = 1
+    notes: list[str] = field(default_factory=list)  # what was not read as values
     drop_rows: int | None = None  # rows in a drop, where titles or labels show several
     even_gaps: int | None = None  # rows between empty rows, where these come evenly
 

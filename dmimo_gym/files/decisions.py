@@ -64,7 +64,7 @@ def write_decisions(path: Path, document: dict[str, Any]) -> None:
     """Write the format that the name's ending asks for."""
     path.parent.mkdir(parents=True, exist_ok=True)
     writer = {".json": write_json, ".csv": _write_csv, ".mat": _write_mat}[path.suffix.lower()]
-    writer(path, document)  # type: ignore[operator]
+    writer(path, document)
 
 
 def _write_csv(path: Path, document: dict[str, Any]) -> None:

@@ -75,6 +75,8 @@ def arrange(
 ) -> Gains:
     """Put the drops first and the APs second, and take a table's pilots out."""
     values = variable.values
+    for note in variable.notes:
+        tell(note)
     if values.dtype.kind == "c":
         raise InputError("the values are complex, but gains are real: save their squared magnitude")
     if values.ndim not in (2, 3) or not values.size:

@@ -42,6 +42,8 @@ def _read_toml(path: Path) -> Scenario:
         content = tomllib.loads(read_text(path))
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"not valid TOML: {error}") from None
+    if not content:
+        raise InputError('it sets nothing: for the defaults, write base = "paper"')
     check_version("the file", content.pop("format_version", 1), FORMAT_VERSION)
     check_choices("scenario field", content, [*SCENARIO_FIELDS, "base", "format_version"])
     base = content.pop("base", "paper")

@@ -14,6 +14,7 @@ from dmimo_gym.files.contents import Variable, check_size
 # Cells that stand for a missing value. They are errors, and never labels.
 _MISSING = re.compile(r"(?i)|[+-]?nan|n/?a|null|none|#[\w/]+[!?]?|-+|\?+|[—–]")  # noqa: RUF001
 _BROKEN_NUMBER = re.compile(r"[-+−]?[.,]?\d+[.,]\d.*|[-−]\d.*")  # noqa: RUF001
+_DROP_WORD = re.compile(r"(?i)drop|setup|snapshot|reali[sz]ation|run|trial")
 _AXIS_WORD = re.compile(r"(?i)(?<![a-z])(aps?|ues?|users?|access.?points?)(?![a-z])")
 
 
@@ -45,7 +46,8 @@ class _Block:
 
 def read_table(cells: Iterable[tuple[int, list[str]]]) -> Variable:
     """Return the matrix in numbered rows of cells, or the matrices of like blocks as drops."""
-    blocks = _blocks(_parsed(cells))
+    rows = list(_parsed(cells))
+    blocks = _blocks(rows)
     if not blocks:
         raise NoTableError("it holds no table of numbers")
     matrices = [_matrix(block) for block in blocks]
@@ -70,6 +72,11 @@ def read_table(cells: Iterable[tuple[int, list[str]]]) -> Variable:
         first.drop_rows = period
     else:
         first.even_gaps = _even_gaps(blocks[0].rows)
+    if others := sorted({row.line for row in rows} - set(first.lines)):
+        listed = ", ".join(map(str, others[:5])) + ", ..." * (len(others) > 5)
+        first.notes.append(f"took row{'s' * (len(others) > 1)} {listed} as titles or labels")
+    if first.row_labels:
+        first.notes.append(f"took column {first.first_column - 1} as labels")
     return first
 
 
@@ -127,12 +134,12 @@ def _number(cell: str) -> float:
         return math.nan
 
 
-def _blocks(rows: Iterable[_Row]) -> list[_Block]:
+def _blocks(rows: list[_Row]) -> list[_Block]:
     """Group rows of numbers with the rows of text above them."""
     blocks = [_Block()]
+    label_forms = {_form(row.first) for row in rows if row.count > 1 and row.texts}
     for row in rows:
-        has_label = any(map(row.is_label, row.texts))
-        if row.count == 0 and has_label and not _BROKEN_NUMBER.fullmatch(row.texts[max(row.texts)]):
+        if _is_heading(row, label_forms):
             if blocks[-1].rows:
                 blocks.append(_Block())
             blocks[-1].headings.append(row)
@@ -146,6 +153,25 @@ def _blocks(rows: Iterable[_Row]) -> list[_Block]:
         if len(title.rows) > 3:
             blocks.insert(0, title)
     return [block for block in blocks if block.rows]
+
+
+def _form(label: str) -> str:
+    return re.sub(r"\d+", "0", label)
+
+
+def _is_heading(row: _Row, label_forms: set[str]) -> bool:
+    """Return whether a row is text, and not a row of data whose every number is missing."""
+    if len(row.numbers) == 2 and _DROP_WORD.fullmatch(row.first):  # "Drop 2", split at its space
+        return True
+    written = [column for column, text in row.texts.items() if text]
+    labels = [column for column in written if row.is_label(column)]
+    if row.count or not labels or _BROKEN_NUMBER.fullmatch(row.texts[written[-1]]):
+        return False
+    if labels != written[:1]:
+        return True
+    return len(written) == 1 and not (
+        re.search(r"\d", row.first) and _form(row.first) in label_forms
+    )
 
 
 def _is_title(row: _Row, typical: _Row) -> bool:
@@ -170,7 +196,7 @@ def _matrix(block: _Block) -> Variable:
         _check_row(row, start, width)
     matrix = Variable(
         np.stack([row.numbers[start:] for row in rows]),
-        row_labels=tuple(row.first for row in rows) if labelled else None,
+        row_labels=tuple(row.texts.get(margin, row.first) for row in rows) if labelled else None,
         lines=[row.line for row in rows],
         first_column=start + 1,
     )
@@ -241,5 +267,5 @@ def _check_row(row: _Row, start: int, width: int) -> None:
         )
     if len(row.numbers) > width:
         raise InputError(
-            f"row {row.line} is ragged: it has {len(row.numbers)} cells where the others have {width}"
+            f"row {row.line} is ragged: it has {len(row.numbers)} cells, and the others {width}"
         )

@@ -31,7 +31,7 @@ class Propagation:
     half_correlation_m: float
 
     def shadowed_gain(self, squared_distance_m2: Floats, shadowing: Singles) -> Floats:
-        """Return linear gains for standard normal `shadowing`. It may reuse the distances' array."""
+        """Return linear gains for standard normal `shadowing`. It may overwrite the distances."""
         factor = shadowing * np.float32(self.shadowing_db * _NEPERS_PER_DB)
         return self.gain(squared_distance_m2, np.exp(factor, out=factor))
 

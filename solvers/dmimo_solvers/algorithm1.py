@@ -150,7 +150,7 @@ def _repaired(
                 power,
                 se_weight=np.ones(len(power)),
                 link_price=np.full(links.shape, scenario.link_penalty),
-                sinr_floor=short * problem.target_sinr,
+                sinr_floor=np.where(short, problem.target_sinr, 0.0),
             )
             links = np.where(short[:, None], searched, links)
             short = problem.score(links, power).sinr < enough

@@ -190,7 +190,7 @@ def _advance(
 
 @compiled
 def _solve_positive_definite(matrix: Floats, vector: Floats) -> None:
-    """Cholesky's method in place. LAPACK's would cost more in overhead, and stop at a tiny pivot."""
+    """Cholesky's method in place. LAPACK's has more overhead, and stops at a tiny pivot."""
     size = len(vector)
     for row in range(size):
         for column in range(row + 1):

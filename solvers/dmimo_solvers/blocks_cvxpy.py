@@ -1,6 +1,7 @@
 """The two blocks of Algorithm 1 in CVXPY with Clarabel: the reference for the compiled ones."""
 
 import warnings
+from typing import Any
 
 import cvxpy as cp
 import numpy as np
@@ -10,7 +11,7 @@ from dmimo_gym.arrays import Floats
 from dmimo_solvers.surrogate import AssociationBlock, PowerBlock
 
 # Tried in turn. The later ones are slower, and get through worse conditioning.
-_CLARABEL_SETTINGS = (
+_CLARABEL_SETTINGS: tuple[dict[str, Any], ...] = (
     {},
     {"max_step_fraction": 0.8},
     {"max_step_fraction": 0.8, "equilibrate_enable": False, "tol_feas": 1e-7, "tol_gap_rel": 1e-7},

@@ -15,7 +15,8 @@ def least_power(own: Floats, cross: Floats, sinr: float) -> Floats | None:
     if own.min() <= sinr:
         return None
     try:
-        power = np.linalg.solve(np.eye(len(own)) - cross * (sinr / own)[:, None], sinr / own)
+        system = np.eye(len(own)) - cross * (sinr / own)[:, None]
+        power = np.asarray(np.linalg.solve(system, sinr / own), np.float64)
     except np.linalg.LinAlgError:
         return None
     return power if power.min() > 0 and power.max() <= 1 else None

@@ -1,4 +1,4 @@
-"""How good the optimisers are: against fp, against each other's backend, and against brute force."""
+"""How good the optimisers are: against fp, between backends, and against brute force."""
 
 import sys
 from pathlib import Path

@@ -32,14 +32,16 @@ def test_a_short_run_raises_the_reward_on_unseen_drops(dmimo, tmp_path, algorith
         ("graph", 96, ""),
         ("graph", 96, "--env DistMIMOMobile-v0 --set episode_steps=3"),
         ("ppo", 768, ""),
+        ("ppo", 3072, "--env DistMIMOMobile-v0 --set episode_steps=3"),
         ("stock-ppo", 192, ""),
         ("stock-sac", 30, ""),
     ],
 )
 def test_a_killed_run_resumes_to_the_same_result(
-    dmimo, tmp_path, monkeypatch, algorithm, steps, flags
+    dmimo, tmp_path, monkeypatch, caplog, algorithm, steps, flags
 ):
-    words = f"train {algorithm} --steps {steps} --checkpoints 3 --drops 2 --scenario small {flags} --json"
+    words = f"train {algorithm} --steps {steps} {flags}"
+    words += " --checkpoints 3 --drops 2 --scenario small --json"
     monkeypatch.setattr(run, "write_curve", lambda *_: None)
     whole = dmimo(words, "--out", "whole").json
 
@@ -53,7 +55,7 @@ def test_a_killed_run_resumes_to_the_same_result(
     dmimo(words, "--out", "killed").assert_refused("--resume")
     dmimo(words, "--out", "killed", "--resume", "--seed", "1").assert_refused("seed was 0, not 1")
     resumed = dmimo(words, "--out", "killed", "--resume")
-    assert f"resuming from step {steps // 3}" in resumed.err
+    assert f"resuming from step {steps // 3}" in caplog.text
     assert untimed(resumed.json["curve"]) == untimed(whole["curve"])
     if algorithm == "graph":
         last = (

@@ -62,7 +62,7 @@ class GraphLearner:
         return GraphAgent(self._trainer, self._network)
 
     def save_checkpoint(self, path: Path) -> None:
-        names = {parameter: name for name, parameter in self._network.named_parameters()}
+        names: dict[Any, str] = {p: name for name, p in self._network.named_parameters()}
         state = {
             f"{names[parameter]}/{key}": value
             for optimiser in self._trainer.optimisers

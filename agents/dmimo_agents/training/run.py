@@ -49,15 +49,15 @@ def run_training(plan: TrainingPlan, folder: Path, resume: bool) -> dict[str, An
         with terminal.progress("Training", plan.steps) as advance:
             advance(curve[-1]["step"] if curve else 0)
             for stop in stops[len(curve) :]:
-                started_s, before = time.monotonic(), curve[-1] if curve else {"seconds": 0.0}
+                started_s = time.monotonic() - (curve[-1]["seconds"] if curve else 0.0)
                 if curve:
                     seed = np.random.SeedSequence([plan.seed, stop])
-                    learner.train(range(before["step"], stop), seed, advance)
+                    learner.train(range(curve[-1]["step"], stop), seed, advance)
                 scores = _validate(plan, plan.algorithm, learner.policy())
                 learner.save_checkpoint(checkpoint(stop))
                 if all(scores["reward"] > point["reward"] for point in curve):
                     learner.save_model(folder / learner.model_name)
-                seconds = before["seconds"] + time.monotonic() - started_s
+                seconds = time.monotonic() - started_s
                 curve.append({"step": stop, "seconds": seconds, **scores})
                 write_curve(folder, curve, state["references"])
                 write_json(folder / "progress.json", state)

@@ -36,7 +36,7 @@ def test_each_format_holds_the_decision_that_search_makes(dmimo, tmp_path):
 
 
 def test_an_overloaded_network_gets_advice_that_works(dmimo):
-    np.save("g.npy", drops(1, num_aps=10, num_ues=24, area_side_m=300)[0].gain)
+    np.save("g.npy", drops(1, num_aps=10, num_ues=40, area_side_m=200)[0].gain)
     (drop,) = dmimo("solve g.npy --json").json["drops"]
     short = [f"UE{ue + 1}" for ue, met in enumerate(drop["qos_met"]) if not met]
     assert short and ", ".join(short) in dmimo("solve g.npy").out

@@ -32,6 +32,19 @@ def test_missed_qos_shows_in_the_picture(has_positions):
     assert marked[1] > 3 * marked[0]
 
 
+def test_human_mode_draws_each_step_into_one_window():
+    from matplotlib import pyplot
+
+    pyplot.switch_backend("agg")
+    env = gym.make("DistMIMO-v0", scenario="small", render_mode="human")
+    env.reset(seed=0)
+    env.step(np.ones(136))
+    assert env.render() is None and len(pyplot.get_fignums()) == 1
+    assert "128 links" in pyplot.gcf().get_suptitle()
+    env.close()
+    assert not pyplot.get_fignums()
+
+
 def test_record_video_writes_every_step(tmp_path):
     from moviepy import VideoFileClip
 

@@ -146,7 +146,7 @@ def test_a_sweep_equals_its_single_comparisons(dmimo, tmp_path):
         ("compare --dorps 3", ["--dorps", "--drops", "--scenario"]),
         ("compre", ["compre", "solve"]),
         ("compare --drops 0", ["drops"]),
-        ("compare --drops many", ["--drops", "many"]),
+        ("compare --drops many", ["--drops", "integer"]),
         ("compare --drops 1000000000", ["1,000,000"]),
         ("compare --seed -1", ["seed"]),
         ("compare --jobs 0", ["jobs"]),

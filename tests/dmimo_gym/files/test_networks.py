@@ -131,6 +131,17 @@ def test_a_faulty_cell_is_named_by_its_position(tmp_path, row, message):
         load_text(tmp_path, f"Title\n-101,-102,-103\n{row}\n-104,-105,-106\n", units="db")
 
 
+@pytest.mark.parametrize("row", ["AP6,,,,", "AP6,NaN,NaN,NaN,NaN", "Roof,n/a,n/a,n/a,n/a"])
+def test_a_labelled_row_without_numbers_is_no_footer(tmp_path, row):
+    with pytest.raises(InputError, match="row 7, column 2"):
+        load_text(tmp_path, text(LABELLED) + row)
+
+
+def test_what_is_not_read_as_values_is_said(tmp_path, caplog):
+    load_text(tmp_path, "Title\n" + TEXTS["pandas"])
+    assert "took rows 1, 2 as titles or labels; took column 1 as labels" in caplog.text
+
+
 def test_drops_and_pilots_in_text(tmp_path):
     titled = "".join(f"Drop {n}\n" + text(cells(gain)) for n, gain in enumerate(GAINS))
     assert_gains(load_text(tmp_path, titled), GAINS)

@@ -31,7 +31,7 @@ def test_three_slope_is_shadowed_only_beyond_50_m():
 
 
 def correlations(networks, spread_db, between_ues, edges_m):
-    """Return the distances and the shadowing's correlation in bins, for links with one end shared."""
+    """Return distances and the shadowing's correlation in bins, for links that share one end."""
     apart, products = [], []
     for network in networks:
         residual_db, d_m = shadowing_db(network)

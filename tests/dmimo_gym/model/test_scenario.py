@@ -48,6 +48,7 @@ def test_toml_reads_however_it_was_saved(tmp_path, encoding):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
+        ("", "sets nothing"),
         ("format_version = 2", "newer"),
         ("num_ap = 2", "num_aps"),
         ("min_se = 0,2", "line 1"),
