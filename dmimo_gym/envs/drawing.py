@@ -79,7 +79,8 @@ def _draw_heat_map(
     snr = np.ma.masked_equal(network.gain * network.scenario.data_snr, 0)
     image = axes.imshow(10 * np.ma.log10(snr), aspect="auto", cmap="cividis", interpolation="none")
     figure.colorbar(image, ax=axes, label="SNR at full power (dB)")
-    axes.set(xlabel="UE", ylabel="AP")
+    axes.set_xlabel("UE" if network.ue_labels else "UE, counted from 0")
+    axes.set_ylabel("AP" if network.ap_labels else "AP, counted from 0")
     above.set(ylabel="Power\nfactor", ylim=(0, 1.3), yticks=(0, 1))
     for axis, labels in ((axes.xaxis, network.ue_labels), (axes.yaxis, network.ap_labels)):
         axis.get_major_locator().set_params(integer=True)

@@ -27,7 +27,8 @@ def caption(results: Results, sized: bool = True) -> str:
     size = (
         f"{scenario['num_aps']} APs, {scenario['num_ues']} UEs, {scenario['pilot_length']} pilots; "
     )
-    unit = f"episodes of {mobility['episode_steps']} steps" if mobility else "drops"
+    plural = "s" * (results["drops"] != 1)
+    unit = f"episode{plural} of {mobility['episode_steps']} steps" if mobility else f"drop{plural}"
     source = (
         "from the given networks" if results["networks_sha256"] else f"of seed {results['seed']}"
     )

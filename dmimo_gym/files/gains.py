@@ -17,6 +17,7 @@ Tell = Callable[[str], None]
 _AP_LABEL = re.compile(r"(?i)(?<![a-z])(aps?|access.?points?|bs|rrh|rus?|base.?stations?)(?![a-z])")
 _UE_LABEL = re.compile(r"(?i)(?<![a-z])(ues?|users?|terminals?|ms|devices?)(?![a-z])")
 PILOT_NAME = re.compile(r"(?i)pilot")
+_INDEX_LABEL = re.compile(r"(?i)(ap|ue|user|drop|setup)([ _]?(id|idx|index))?")
 _TOTAL_LABEL = re.compile(r"(?i)(grand )?(totals?|sum|mean|average|avg|median|min|max|std):?")
 
 
@@ -96,6 +97,11 @@ def arrange(
         for index, name in enumerate(names or ()):
             if _TOTAL_LABEL.fullmatch(name):
                 raise InputError(f"{name!r} labels a summary, not an AP or a UE: delete it")
+            if axis and _INDEX_LABEL.fullmatch(name):
+                raise InputError(
+                    f"the column {name!r} makes this a list of links: pivot it into a matrix with "
+                    "a row for each AP and a column for each UE"
+                )
             if PILOT_NAME.match(name):
                 if axis == ue_axis or pilots is not None:
                     raise InputError(f"{name!r} should give one pilot to each UE: check --rows")

@@ -15,7 +15,7 @@ from dmimo_gym.files.contents import Variable, check_size
 
 _COMPRESSED = 15
 _NUMERIC_CLASS = re.compile(r"double|single|logical|u?int\d+")
-_OCTAVE_NUMERIC = re.compile(r"(global )?((float|bool|u?int\d+) )?(matrix|scalar|bool)")
+_OCTAVE_NUMERIC = re.compile(r"(global )?((float|bool|sparse|u?int\d+) )?(matrix|scalar|bool)")
 OCTAVE_NAME = re.compile(r"^# name: (.*)\n(?=# type: )", re.MULTILINE)
 
 
@@ -108,6 +108,11 @@ def _octave_values(name: str, keys: dict[str, str], block: str) -> Any:
     numbers = (
         np.fromstring(body, sep=" ")[len(shape) * by_column :] if body.strip() else np.empty(0)
     )
+    if "nnz" in keys:  # sparse: a row, a column and a value on each line
+        rows, columns, values = numbers.reshape(int(keys["nnz"]), 3).T
+        dense = np.zeros(shape)
+        dense[rows.astype(int) - 1, columns.astype(int) - 1] = values
+        return dense
     if len(numbers) != math.prod(shape):
         raise InputError(f"{name} should have shape {shape}, but has {len(numbers)} numbers")
     return numbers.reshape(shape, order="F" if by_column else "C")

@@ -15,7 +15,7 @@ from dmimo_gym.files.scenarios import ScenarioLike, load_scenario
 from dmimo_gym.files.units import UNITS, linear_gain, plausible_units
 from dmimo_gym.model.network import MAX_SNR_DB, Network
 from dmimo_gym.model.pilots import assign_pilots
-from dmimo_gym.model.scenario import Scenario
+from dmimo_gym.model.scenario import MAX_APS, Scenario
 from dmimo_gym.storage import PathLike
 from dmimo_gym.terminal import note
 
@@ -106,6 +106,11 @@ def _units(gains: Gains, given: str | None, tell: Tell) -> str:
 
 def _sized(settings: Scenario, gains: Gains, fields: dict[str, Any]) -> Scenario:
     size = dict(zip(("num_aps", "num_ues"), gains.values.shape[1:], strict=True))
+    if size["num_aps"] > MAX_APS:
+        raise InputError(
+            f"{size['num_aps']:,} APs are past the limit of {MAX_APS:,}: if the rows hold several "
+            "drops, set --stacked-drops"
+        )
     for name, value in size.items():
         if fields.get(name, value) != value:
             raise InputError(f"{name} is set to {fields[name]}, but the file has {value}")

@@ -21,6 +21,7 @@ _START_SIZES = (1, 3, 6, 10, 16, 26)
 _MAX_ROUNDS = 8
 _LEAST_GAIN_PER_UE = 2e-5
 _INSISTING_PENALTY = 1e5
+_RESTART_NOISE = 2.0  # in log power
 
 
 def search(network: Network) -> Solution:
@@ -39,7 +40,9 @@ def search_deep(network: Network, *, restarts: int = 100, seed: int = 0) -> Solu
     for restart in range(restarts + 1):
         best, shape = climber.best, climber.best.power.shape
         shaken = rng.random(shape) < rng.choice([0.1, 0.3, 1.0])
-        power = best.power * np.exp(rng.normal(0, 1.0 if restart else 0.0, shape) * shaken)
+        power = best.power * np.exp(
+            rng.normal(0, _RESTART_NOISE if restart else 0.0, shape) * shaken
+        )
         if not best.feasible:  # let UEs that were given up compete again
             power = np.where(shaken, np.maximum(power, 0.3 * climber.start_power), power)
         climber.climb(best.links, np.minimum(power, 1.0), best.multipliers, deep=True)

@@ -165,7 +165,7 @@ class GraphPpoLearner(StockPpoLearner):
 
     model_name = "model.safetensors"
     num_envs, actions_per_drop = 256, 8
-    _LEARNING_RATE = 4e-3
+    _LEARNING_RATE = 2e-3
 
     def __init__(self, plan: TrainingPlan) -> None:
         if plan.task.mobility:  # copies would part ways at their first different action
@@ -186,6 +186,7 @@ class GraphPpoLearner(StockPpoLearner):
             n_steps=1 if siblings > 1 else 16,
             batch_size=256,
             n_epochs=2,
+            target_kl=0.5,  # over a thousand choices in an action can overflow PPO's ratio
             gamma=0.8,
             policy_kwargs={"scenario": self._plan.task.scenario, "num_layers": 2},
             seed=self._plan.seed,

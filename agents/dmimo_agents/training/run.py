@@ -11,7 +11,7 @@ from dmimo_agents.agent import torch_threads
 from dmimo_agents.training.curve import write_curve
 from dmimo_agents.training.learners import LEARNERS
 from dmimo_agents.training.plan import TrainingPlan
-from dmimo_gym import SolverError, save_networks, terminal
+from dmimo_gym import InputError, SolverError, save_networks, terminal
 from dmimo_gym.evaluation.play import Block, play_block
 from dmimo_gym.evaluation.seeds import validation_seed
 from dmimo_gym.storage import open_run_folder, read_json, write_json
@@ -52,7 +52,10 @@ def run_training(plan: TrainingPlan, folder: Path, resume: bool) -> dict[str, An
                 started_s = time.monotonic() - (curve[-1]["seconds"] if curve else 0.0)
                 if curve:
                     seed = np.random.SeedSequence([plan.seed, stop])
-                    learner.train(range(curve[-1]["step"], stop), seed, advance)
+                    try:
+                        learner.train(range(curve[-1]["step"], stop), seed, advance)
+                    except InputError as error:  # the environment refused an action of NaN
+                        raise SolverError(f"training failed before step {stop}: {error}") from None
                 scores = _validate(plan, plan.algorithm, learner.policy())
                 learner.save_checkpoint(checkpoint(stop))
                 if all(scores["reward"] > point["reward"] for point in curve):

@@ -137,6 +137,13 @@ def test_a_labelled_row_without_numbers_is_no_footer(tmp_path, row):
         load_text(tmp_path, text(LABELLED) + row)
 
 
+def test_tables_that_are_not_gain_matrices_are_refused(tmp_path):
+    with pytest.raises(InputError, match="list of links"):
+        load_text(tmp_path, "ap,ue,gain_db\n0,0,-90\n0,1,-91\n1,0,-92\n1,1,-93\n")
+    with pytest.raises(InputError, match="'Total' labels a summary"):
+        load_text(tmp_path, text(LABELLED) + "Total,-500,-500,-500,-500\n")
+
+
 def test_what_is_not_read_as_values_is_said(tmp_path, caplog):
     load_text(tmp_path, "Title\n" + TEXTS["pandas"])
     assert "took rows 1, 2 as titles or labels; took column 1 as labels" in caplog.text
@@ -213,6 +220,14 @@ def test_many_drops_with_their_pilots(tmp_path, name):
     (tmp_path / name).write_bytes(whole[: len(whole) // 3])
     with pytest.raises(InputError, match=name):
         load_networks(tmp_path / name)
+
+
+def test_a_sparse_octave_matrix_inside_a_struct(tmp_path):
+    content = (
+        "# name: s\n# type: scalar struct\n# ndims: 2\n 1 1\n# length: 1\n"
+        "# name: g\n# type: sparse matrix\n# nnz: 2\n# rows: 2\n# columns: 2\n2 1 1e-10\n2 2 3e-10\n"
+    )
+    assert_gains(load_text(tmp_path, content, variable="s.g"), [[[0, 0], [1e-10, 3e-10]]])
 
 
 def test_several_plausible_variables_are_named(tmp_path):
