@@ -4,9 +4,9 @@ The rule is the 10 best links with fractional power, or the last association whe
 Nothing here searches or iterates, and no gradient passes through it.
 """
 
+import math
 from typing import NamedTuple
 
-import math
 import numpy as np
 import torch
 

@@ -225,7 +225,8 @@ def test_many_drops_with_their_pilots(tmp_path, name):
 def test_a_sparse_octave_matrix_inside_a_struct(tmp_path):
     content = (
         "# name: s\n# type: scalar struct\n# ndims: 2\n 1 1\n# length: 1\n"
-        "# name: g\n# type: sparse matrix\n# nnz: 2\n# rows: 2\n# columns: 2\n2 1 1e-10\n2 2 3e-10\n"
+        "# name: g\n# type: sparse matrix\n# nnz: 2\n# rows: 2\n# columns: 2\n"
+        "2 1 1e-10\n2 2 3e-10\n"
     )
     assert_gains(load_text(tmp_path, content, variable="s.g"), [[[0, 0], [1e-10, 3e-10]]])
 
