@@ -9,12 +9,11 @@ import torch
 from torch import Tensor
 
 from dmimo_agents.features import Graph, build_graph
+from dmimo_agents.inference import FrozenNetwork
 from dmimo_agents.network import GraphNetwork
 from dmimo_gym import Layout
 from dmimo_gym.arrays import Singles
 from dmimo_gym.policies.base import BatchPolicy
-
-_UE_PAIRS_PER_PASS = 200_000  # bounds the memory that a large batch takes
 
 
 @contextmanager
@@ -30,8 +29,13 @@ def torch_threads(count: int) -> Iterator[None]:
 
 def graph_of(layout: Layout, rows: Singles, mobile: bool, device: Any = "cpu") -> Graph:
     """Return the graph of observation rows, with the last links only for a `mobile` network."""
+    arrays = _graph_arrays(layout, rows, mobile)
+    return Graph(*(torch.from_numpy(array).to(device) for array in arrays))
+
+
+def _graph_arrays(layout: Layout, rows: Singles, mobile: bool) -> Graph:
     last_links = layout.read_last_links(rows) if mobile else None
-    return build_graph(layout.scenario, *layout.read_channel(rows), last_links, device)
+    return build_graph(layout.scenario, *layout.read_channel(rows), last_links)
 
 
 def all_links(chosen: Tensor, aps: Tensor, num_aps: int) -> Tensor:
@@ -45,19 +49,17 @@ class GraphAgent(BatchPolicy):
 
     def __init__(self, env: Any, network: GraphNetwork, seen_networks: Sequence[str] = ()) -> None:
         super().__init__(env)
-        self.network = network
+        self._network, self._mobile = FrozenNetwork(network), network.architecture.mobile
         self.seen_networks = seen_networks  # fingerprints, by which a comparison warns
 
     def act(self, rows: Singles) -> Singles:
-        layout, actions = self.layout, []
-        per_pass = max(1, _UE_PAIRS_PER_PASS // layout.scenario.num_ues**2)
-        with torch_threads(1), torch.inference_mode():
-            for start in range(0, len(rows), per_pass):
-                graph = graph_of(
-                    layout, rows[start : start + per_pass], self.network.architecture.mobile
-                )
-                logits, log_power = self.network(graph)
-                links = all_links(logits > 0, graph.aps, layout.scenario.num_aps)
-                power = log_power.clamp(max=0).exp()
-                actions.append(layout.join_actions(links.numpy(), 2 * power.numpy() - 1))
-        return np.concatenate(actions)
+        num_drops, num_ues, _ = rows.shape
+        links = np.zeros((num_drops, num_ues, self.layout.scenario.num_aps), bool)
+        power = np.empty((num_drops, num_ues), np.float32)
+        for drop in range(num_drops):  # one at a time, so that a batch changes no action
+            batch = _graph_arrays(self.layout, rows[drop : drop + 1], self._mobile)
+            graph = Graph(*(array[0] for array in batch))
+            logits, log_power = self._network(graph)
+            links[drop, np.arange(num_ues)[:, None], graph.aps] = logits > 0
+            power[drop] = np.exp(np.minimum(log_power, 0))
+        return self.layout.join_actions(links, 2 * power - 1)

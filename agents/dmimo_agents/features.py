@@ -5,10 +5,9 @@ Nothing here searches or iterates, and no gradient passes through it.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-import torch
 
 from dmimo_gym import Scenario
 from dmimo_gym.arrays import Flags, Floats, Integers, Singles
@@ -24,16 +23,16 @@ _TINY = 1e-30
 
 
 class Graph(NamedTuple):
-    """A batch of networks. C counts a UE's candidate links, best first."""
+    """A batch of networks, as arrays or as tensors. C counts a UE's candidate links, best first."""
 
-    aps: torch.Tensor  # (B, T, C), each candidate's AP
-    link_features: torch.Tensor  # (B, T, C, NUM_LINK_FEATURES)
-    ue_features: torch.Tensor  # (B, T, NUM_UE_FEATURES)
-    rule_links: torch.Tensor  # (B, T, C): 1 if on, -1 if off, very negative if there is no gain
-    rule_log_power: torch.Tensor  # (B, T)
-    link_pools: torch.Tensor  # (B, T, 2, C): a UE's links evenly, and by their signal
-    ue_pools: torch.Tensor  # (B, 3, T, T): its pilot group, who disturbs it, whom it disturbs
-    ap_pools: torch.Tensor  # (B, M, T): an AP's links, by their share of what it receives
+    aps: Any  # (B, T, C), each candidate's AP
+    link_features: Any  # (B, T, C, NUM_LINK_FEATURES)
+    ue_features: Any  # (B, T, NUM_UE_FEATURES)
+    rule_links: Any  # (B, T, C): 1 if on, -1 if off, very negative if there is no gain
+    rule_log_power: Any  # (B, T)
+    link_pools: Any  # (B, T, 2, C): a UE's links evenly, and by their signal
+    ue_pools: Any  # (B, 3, T, T): its pilot group, who disturbs it, whom it disturbs
+    ap_pools: Any  # (B, M, T): an AP's links, by their share of what it receives
 
 
 def build_graph(
@@ -41,7 +40,6 @@ def build_graph(
     snr: Floats,
     pilots: Integers,
     last_links: Flags | None = None,
-    device: torch.device | str = "cpu",
 ) -> Graph:
     """Return the graph for full-power SNRs (B, T, M), pilots (B, T) and last links (B, T, M)."""
     num_drops, num_ues, num_aps = snr.shape
@@ -76,7 +74,7 @@ def build_graph(
             own, cross, drop_pilots, power[drop], scenario.min_sinr, ue_values[drop], ue_pools[drop]
         )
         ap_pools[drop] = snr_by_ap * power[drop] / received[:, None]
-    arrays = (
+    return Graph(
         aps,
         _squashed(link_values, _LINK_SCALES),
         _squashed(ue_values, _UE_SCALES),
@@ -86,7 +84,6 @@ def build_graph(
         ue_pools,
         ap_pools,
     )
-    return Graph(*(torch.from_numpy(array).to(device) for array in arrays))
 
 
 def _rule_power(snr: Floats) -> Floats:

@@ -7,9 +7,9 @@ from torch import Tensor, nn
 
 from dmimo_agents.features import NUM_LINK_FEATURES, NUM_UE_FEATURES, Graph
 
-_RULE_LOGIT = 2.0
-_LOGIT_SCALE = 4.0
-_POWER_SCALE = 0.3
+RULE_LOGIT = 2.0
+LOGIT_SCALE = 4.0
+POWER_SCALE = 0.3
 
 
 @dataclass(frozen=True)
@@ -48,8 +48,8 @@ class GraphNetwork(nn.Module):
         for layer in self.layers:
             links, ues = layer(graph, links, ues)
         ues = self.last_ue_update(graph, links, ues)
-        logits = _RULE_LOGIT * graph.rule_links + _LOGIT_SCALE * self.link_head(links)[..., 0]
-        return logits, graph.rule_log_power + _POWER_SCALE * self.power_head(ues)[..., 0]
+        logits = RULE_LOGIT * graph.rule_links + LOGIT_SCALE * self.link_head(links)[..., 0]
+        return logits, graph.rule_log_power + POWER_SCALE * self.power_head(ues)[..., 0]
 
 
 def new_network(architecture: Architecture, seed: int) -> GraphNetwork:

@@ -1,5 +1,6 @@
 """The layout of the flat observation and action vectors, in its one home."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -72,7 +73,9 @@ class Layout:
     def encode_observation(self, network: Network) -> Singles:
         """Return the flat observation of `network`, with no last links and no speed."""
         rows = np.zeros((1, *self.observation_shape), np.float32)
-        self.write_channel(rows, np.array(network.gain.T, order="C")[None], network.pilots[None])
+        self.write_channel(
+            rows, np.array(network.gain.T, order="C")[None], np.array([network.pilots])
+        )
         return rows.ravel()
 
     def decode_observation(self, observation: ArrayLike) -> Network:
@@ -124,16 +127,17 @@ class Layout:
                 f"action has shape {array.shape}, but must be {expected}: "
                 f"num_ues x (num_aps + 1) = {self.action_shape}, flattened"
             )
-        if array.size and np.isnan(array.min()):
+        if math.isnan(array.min()):
             check_entries("action", array, ~np.isnan(array), "an action holds only numbers")
-        precision = np.float32 if array.dtype == np.float32 else np.float64
-        return np.require(array, precision, ["C", "W"]).reshape(-1, *self.action_shape)
+        if not (array.dtype == np.float32 and array.flags.carray):  # two layouts get compiled
+            array = np.array(array, np.float64, order="C")
+        return array.reshape(-1, *self.action_shape)
 
     def write_channel(self, rows: Singles, gain: Floats, pilots: Integers) -> None:
         """Write gains (B, T, M) and pilots (B, T) into observation rows."""
         log_snr = _bounded_snr(gain, self.scenario.data_snr)
         np.log(log_snr, out=log_snr)
-        _write_channel(rows, log_snr, np.array(pilots), self.scenario.pilot_length)
+        _write_channel(rows, log_snr, pilots, self.scenario.pilot_length)
 
     def read_channel(self, rows: Singles) -> tuple[Floats, Integers]:
         """Return full-power SNRs (B, T, M) and pilots (B, T) from observation rows."""

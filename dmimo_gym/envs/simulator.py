@@ -8,7 +8,7 @@ import numpy as np
 from dmimo_gym.arrays import Flags, Floats
 from dmimo_gym.envs.task import Task
 from dmimo_gym.errors import InputError, check_choices
-from dmimo_gym.model.drops import Generators, Sites, draw_drops, site_gains
+from dmimo_gym.model.drops import Drops, Generators, draw_drops
 from dmimo_gym.model.formula import Scores, score
 from dmimo_gym.model.mobility import count_handovers, move
 from dmimo_gym.model.network import Network, checked_gain, summarise
@@ -42,17 +42,13 @@ class Simulator:
                 f"{size:,} environments of this size are past the limit of "
                 f"{_MAX_BATCH_LINKS:,} links in a batch"
             )
-        self.gain = np.zeros((size, num_ues, num_aps))
-        self.pilots = np.zeros((size, num_ues), np.int64)
+        self.drops = Drops.empty(task.scenario, size)
         self.rows = np.zeros((size, *task.layout.observation_shape), np.float32)
         self.steps = np.zeros(size, np.int64)
         self.links = np.zeros((size, num_ues, num_aps), bool)  # of the last decision
         self.power = np.zeros((size, num_ues))
         self._given: list[Network | None] = [None] * size
-        self._aps_m, self._ues_m = np.zeros((size, num_aps, 2)), np.zeros((size, num_ues, 2))
         if task.mobility:
-            self._shadowing = np.zeros(self.gain.shape, np.float32)
-            self._seeds = np.zeros(size, np.int64)
             self._headings_rad = np.zeros((size, num_ues))
             speeds_mps = task.mobility.ue_speeds_mps(num_ues)
             self.rows[..., task.layout.speed_columns] = speeds_mps[:, None]
@@ -64,40 +60,33 @@ class Simulator:
 
     def network(self, slot: int) -> Network:
         """Return the network that an episode shows now."""
-        return self._given[slot] or Network(
-            self.gain[slot].T,
-            self.pilots[slot],
-            self.task.scenario,
-            ap_positions_m=self._aps_m[slot],
-            ue_positions_m=self._ues_m[slot],
-        )
+        return self._given[slot] or self.drops.network(slot, self.task.scenario)
 
     def reset(self, slots: slice, rngs: Generators, options: Mapping[str, Any] | None) -> None:
         """Start new episodes: on the network in `options`, one of the task's, or a new drop."""
-        task = self.task
+        task, drops = self.task, self.drops.part(slots)
         if options or task.networks:
             for slot, rng in zip(range(self.size)[slots], rngs, strict=True):
                 network = self._given[slot] = self._chosen_network(rng, options)
-                self.gain[slot], self.pilots[slot] = network.gain.T, network.pilots
+                self.drops.gain[slot], self.drops.pilots[slot] = network.gain.T, network.pilots
         else:
-            sites, self.gain[slots], self.pilots[slots] = draw_drops(task.scenario, rngs)
-            self._aps_m[slots], self._ues_m[slots] = sites.ap_positions_m, sites.ue_positions_m
+            draw_drops(task.scenario, rngs, drops)
             self._given[slots] = [None] * len(rngs)
             if task.mobility:
-                self._shadowing[slots], self._seeds[slots] = sites.shadowing, sites.seeds
                 num_ues = task.scenario.num_ues
                 self._headings_rad[slots] = [rng.uniform(0, 2 * np.pi, num_ues) for rng in rngs]
                 self.links[slots] = False
                 self.rows[slots, :, task.layout.last_link_columns] = 0.0
         self.steps[slots] = 0
-        task.layout.write_channel(self.rows[slots], self.gain[slots], self.pilots[slots])
+        task.layout.write_channel(self.rows[slots], drops.gain, drops.pilots)
 
     def try_decisions(self, slots: slice, links: Flags, power: Floats) -> tuple[Scores, Any]:
         """Score links (B, K, T, M) and power (B, K, T) without playing them.
 
         Returns the scores, which leave handovers out, and with mobility the handovers (B, K, T).
         """
-        scores = score(self.task.scenario, self.gain[slots], self.pilots[slots], links, power)
+        gain, pilots = self.drops.gain[slots], self.drops.pilots[slots]
+        scores = score(self.task.scenario, gain, pilots, links, power)
         return scores, count_handovers(links, self.links[slots]) if self.task.mobility else None
 
     def step(
@@ -117,12 +106,9 @@ class Simulator:
             info["handover_cost"] = price * info["num_handovers"]
             info["ue_reward"] = outcome.ue_reward - price * ue_handovers
             reward = reward - info["handover_cost"]
-            sites = Sites(
-                self._aps_m[slots], self._ues_m[slots], self._shadowing[slots], self._seeds[slots]
-            )
-            move(task.scenario, task.mobility, sites, self._headings_rad[slots], rngs)
-            self.gain[slots] = site_gains(task.scenario, sites)
-            task.layout.write_channel(self.rows[slots], self.gain[slots], self.pilots[slots])
+            drops = self.drops.part(slots)
+            move(task.scenario, task.mobility, drops, self._headings_rad[slots], rngs)
+            task.layout.write_channel(self.rows[slots], drops.gain, drops.pilots)
             self.rows[slots, :, task.layout.last_link_columns] = links
         return reward, info
 

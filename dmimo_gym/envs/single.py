@@ -70,7 +70,9 @@ class DistMIMOEnv(gym.Env[Any, Any]):
         """Play one decision."""
         self._check_started()
         simulator = self._simulator
-        links, power = self.layout.read_actions(self.layout.action_rows(action), simulator.gain)
+        links, power = self.layout.read_actions(
+            self.layout.action_rows(action), simulator.drops.gain
+        )
         reward, info = simulator.step(_ONLY, [self.np_random], links, power, scalar=True)
         terminated, truncated = simulator.endings()
         if self.render_mode == "human":

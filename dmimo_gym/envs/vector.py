@@ -120,7 +120,7 @@ class DistMIMOVectorEnv(VectorEnv[Singles, Any, Any]):
         observations = np.empty_like(simulator.observations)
 
         def play(slots: slice) -> tuple[slice, dict[str, Any]]:
-            links, power = self.layout.read_actions(action_rows[slots], simulator.gain[slots])
+            links, power = self.layout.read_actions(action_rows[slots], simulator.drops.gain[slots])
             rewards[slots], info = simulator.step(slots, self._rngs[slots], links, power)
             observations[slots] = simulator.observations[slots]
             return slots, info

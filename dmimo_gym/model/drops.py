@@ -1,13 +1,13 @@
 """Draw networks. The order of the random numbers is part of each environment id's promise."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from dmimo_gym.arrays import Floats, Integers, Singles
 from dmimo_gym.importing import import_reference
-from dmimo_gym.model.geometry import squared_distances_m2
+from dmimo_gym.model.geometry import fill_squared_distances_m2
 from dmimo_gym.model.network import Network, checked_gain
 from dmimo_gym.model.pilots import assign_pilots
 from dmimo_gym.model.propagation import PROPAGATION_MODELS, Propagation
@@ -16,14 +16,43 @@ from dmimo_gym.model.scenario import Scenario
 Generators = Sequence[np.random.Generator]
 
 
-@dataclass
-class Sites:
-    """Where the APs and UEs of B drops stand, and the chance in their channels."""
+class Drops(NamedTuple):
+    """The arrays of B drops, which the functions here fill in place."""
 
     ap_positions_m: Floats  # (B, M, 2)
     ue_positions_m: Floats  # (B, T, 2)
     shadowing: Singles  # (B, T, M), standard normal, for the built-in models
     seeds: Integers  # (B,), for a user's propagation function
+    gain: Floats  # (B, T, M)
+    pilots: Integers  # (B, T)
+
+    @classmethod
+    def empty(cls, scenario: Scenario, count: int) -> "Drops":
+        """Return room for `count` drops."""
+        shape = (count, scenario.num_ues, scenario.num_aps)
+        return cls(
+            np.zeros((count, scenario.num_aps, 2)),
+            np.zeros((count, scenario.num_ues, 2)),
+            np.zeros(shape, np.float32),
+            np.zeros(count, np.int64),
+            np.zeros(shape),
+            np.zeros(shape[:2], np.int64),
+        )
+
+    def part(self, slots: slice) -> "Drops":
+        """Return a view of some of the drops."""
+        whole = slots.stop == len(self.seeds) and not slots.start
+        return self if whole else Drops._make(array[slots] for array in self)
+
+    def network(self, index: int, scenario: Scenario) -> Network:
+        """Return a copy of one drop."""
+        return Network(
+            self.gain[index].T,
+            self.pilots[index],
+            scenario,
+            ap_positions_m=self.ap_positions_m[index],
+            ue_positions_m=self.ue_positions_m[index],
+        )
 
 
 def built_in_propagation(scenario: Scenario) -> Propagation | None:
@@ -32,67 +61,50 @@ def built_in_propagation(scenario: Scenario) -> Propagation | None:
     return PROPAGATION_MODELS.get(name) if isinstance(name, str) else None
 
 
-def draw_sites(scenario: Scenario, rngs: Generators) -> Sites:
-    """Draw one site from each generator."""
-    count, side_m = len(rngs), scenario.area_side_m
-    aps_m, ues_m = np.empty((count, scenario.num_aps, 2)), np.empty((count, scenario.num_ues, 2))
+def draw_drops(scenario: Scenario, rngs: Generators, drops: Drops) -> None:
+    """Draw one drop from each generator."""
+    aps_m, ues_m, side_m = drops.ap_positions_m, drops.ue_positions_m, scenario.area_side_m
     for index, rng in enumerate(rngs):
         rng.random(out=aps_m[index])
         rng.random(out=ues_m[index])
     aps_m *= side_m
     ues_m *= side_m
-    seeds = np.zeros(count, np.int64)
-    if built_in_propagation(scenario) is None:
-        seeds[:] = [rng.integers(2**63) for rng in rngs]
-    return Sites(aps_m, ues_m, draw_shadowing(scenario, aps_m, ues_m, rngs), seeds)
-
-
-def draw_shadowing(scenario: Scenario, aps_m: Floats, ues_m: Floats, rngs: Generators) -> Singles:
-    """Draw standard normal shadowing (B, T, M). It is zero under a user's function."""
-    shape = (len(rngs), scenario.num_ues, scenario.num_aps)
-    model = built_in_propagation(scenario)
-    if model is None:
-        return np.zeros(shape, np.float32)
-    shadowing, side_m = np.empty(shape, np.float32), scenario.area_side_m
-    for index, rng in enumerate(rngs):
-        shadowing[index] = model.draw_shadowing(aps_m[index], ues_m[index], side_m, rng)
-    return shadowing
-
-
-def site_gains(scenario: Scenario, sites: Sites) -> Floats:
-    """Return linear gains, (B, T, M)."""
-    aps_m, ues_m = sites.ap_positions_m, sites.ue_positions_m
     if model := built_in_propagation(scenario):
-        squared = squared_distances_m2(ues_m, aps_m, scenario.area_side_m)
-        return model.shadowed_gain(squared, sites.shadowing)
+        draw_shadowing(model, side_m, drops, rngs, drops.shadowing)
+    else:
+        drops.seeds[:] = [rng.integers(2**63) for rng in rngs]
+    update_gains(scenario, drops)
+    for index, rng in enumerate(rngs):
+        drops.pilots[index] = assign_pilots(drops.gain[index].T, scenario, rng)
+
+
+def draw_shadowing(
+    model: Propagation, side_m: float, drops: Drops, rngs: Generators, out: Singles
+) -> None:
+    """Fill `out` (B, T, M) with standard normal shadowing for the drops' positions."""
+    aps_m, ues_m = drops.ap_positions_m, drops.ue_positions_m
+    for index, rng in enumerate(rngs):
+        model.draw_shadowing(aps_m[index], ues_m[index], side_m, rng, out[index])
+
+
+def update_gains(scenario: Scenario, drops: Drops) -> None:
+    """Set the gains from the positions and the shadowing."""
+    aps_m, ues_m = drops.ap_positions_m, drops.ue_positions_m
+    if model := built_in_propagation(scenario):
+        fill_squared_distances_m2(ues_m, aps_m, scenario.area_side_m, drops.gain)
+        model.distances_to_gains(drops.gain, drops.shadowing)
+        return
     function = scenario.propagation
     if isinstance(function, str):
         function = import_reference(function)
-    gain = np.empty(sites.shadowing.shape)
-    for index, seed in enumerate(sites.seeds):
+    for index, seed in enumerate(drops.seeds):
         rng = np.random.default_rng(seed)
         drawn = function(aps_m[index].copy(), ues_m[index].copy(), scenario, rng)
-        gain[index] = checked_gain(drawn, scenario, "propagation(...)").T
-    return gain
-
-
-def draw_drops(scenario: Scenario, rngs: Generators) -> tuple[Sites, Floats, Integers]:
-    """Draw sites, gains (B, T, M) and pilots (B, T): one drop from each generator."""
-    sites = draw_sites(scenario, rngs)
-    gain = site_gains(scenario, sites)
-    pilots = np.empty(gain.shape[:2], np.int64)
-    for index, rng in enumerate(rngs):
-        pilots[index] = assign_pilots(gain[index].T, scenario, rng)
-    return sites, gain, pilots
+        drops.gain[index] = checked_gain(drawn, scenario, "propagation(...)").T
 
 
 def draw_network(scenario: Scenario, seed: int | np.random.Generator | None = None) -> Network:
     """Draw the network that `DistMIMO-v0` plays after `reset(seed=seed)`."""
-    sites, gain, pilots = draw_drops(scenario, [np.random.default_rng(seed)])
-    return Network(
-        gain[0].T,
-        pilots[0],
-        scenario,
-        ap_positions_m=sites.ap_positions_m[0],
-        ue_positions_m=sites.ue_positions_m[0],
-    )
+    drops = Drops.empty(scenario, 1)
+    draw_drops(scenario, [np.random.default_rng(seed)], drops)
+    return drops.network(0, scenario)

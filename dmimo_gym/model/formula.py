@@ -21,10 +21,9 @@ class Scores(NamedTuple):
     interference: Floats  # noise included
     sinr: Floats
     se: Floats
-    ue_links: Floats
-    ue_qos_cost: Floats
     ue_reward: Floats
     fronthaul_load: Floats  # (B, K, M)
+    totals: Floats  # (B, K, 3): the sum SE, the number of links and the QoS cost
 
 
 def score(
@@ -141,10 +140,10 @@ def _reward_terms(
     link_penalty: float,
     min_se: float,
     qos_penalty: float,
-) -> tuple[Floats, Floats, Floats, Floats, Floats, Floats]:
+) -> tuple[Floats, Floats, Floats, Floats, Floats]:
     num_drops, num_decisions, num_ues, num_aps = links.shape
-    sinr, se, ue_links = np.zeros(signal.shape), np.empty(signal.shape), np.empty(signal.shape)
-    ue_qos_cost, ue_reward = np.empty(signal.shape), np.empty(signal.shape)
+    sinr, se, ue_reward = np.zeros(signal.shape), np.empty(signal.shape), np.empty(signal.shape)
+    totals = np.zeros((num_drops, num_decisions, 3))
     fronthaul_load = np.zeros((num_drops, num_decisions, num_aps))
     for drop in range(num_drops):
         for decision in range(num_decisions):
@@ -158,10 +157,12 @@ def _reward_terms(
                 for ap in range(num_aps):
                     count += served[ue, ap]
                     load[ap] += served[ue, ap] * ue_se
-                se[at], ue_links[at] = ue_se, count
-                ue_qos_cost[at] = qos_penalty * max(0.0, min_se - ue_se)
-                ue_reward[at] = ue_se - link_penalty * count - ue_qos_cost[at]
-    return sinr, se, ue_links, ue_qos_cost, ue_reward, fronthaul_load
+                qos_cost = qos_penalty * max(0.0, min_se - ue_se)
+                se[at], ue_reward[at] = ue_se, ue_se - link_penalty * count - qos_cost
+                totals[drop, decision, 0] += ue_se
+                totals[drop, decision, 1] += count
+                totals[drop, decision, 2] += qos_cost
+    return sinr, se, ue_reward, fronthaul_load, totals
 
 
 @compiled

@@ -8,10 +8,11 @@ from dmimo_gym.jit import compiled
 
 
 @compiled
-def squared_distances_m2(rows_m: Floats, columns_m: Floats, side_m: float) -> Floats:
-    """Return (B, R, C) between positions (B, R, 2) and (B, C, 2) that lie inside the square."""
-    num_drops, num_rows, num_columns = len(rows_m), rows_m.shape[1], columns_m.shape[1]
-    squared = np.empty((num_drops, num_rows, num_columns))
+def fill_squared_distances_m2(
+    rows_m: Floats, columns_m: Floats, side_m: float, squared: Floats
+) -> None:
+    """Fill (B, R, C) from positions (B, R, 2) and (B, C, 2) that lie inside the square."""
+    num_drops, num_rows, num_columns = squared.shape
     for drop in range(num_drops):
         xs, ys = columns_m[drop, :, 0].copy(), columns_m[drop, :, 1].copy()
         for row in range(num_rows):
@@ -20,7 +21,6 @@ def squared_distances_m2(rows_m: Floats, columns_m: Floats, side_m: float) -> Fl
                 across, up = abs(xs[column] - x), abs(ys[column] - y)
                 across, up = min(across, side_m - across), min(up, side_m - up)
                 squared[drop, row, column] = across * across + up * up
-    return squared
 
 
 def wrapped_distance_m(rows_m: ArrayLike, columns_m: ArrayLike, side_m: float) -> Floats:
@@ -29,4 +29,6 @@ def wrapped_distance_m(rows_m: ArrayLike, columns_m: ArrayLike, side_m: float) -
         np.ascontiguousarray(positions, np.float64)[None] % side_m
         for positions in (rows_m, columns_m)
     )
-    return np.sqrt(squared_distances_m2(rows, columns, float(side_m))[0])
+    squared = np.empty((1, rows.shape[1], columns.shape[1]))
+    fill_squared_distances_m2(rows, columns, float(side_m), squared)
+    return np.sqrt(squared[0])

@@ -8,7 +8,13 @@ import numpy as np
 from dmimo_gym.arrays import Flags, Floats, Singles
 from dmimo_gym.errors import InputError, check_integer, check_number
 from dmimo_gym.jit import compiled
-from dmimo_gym.model.drops import Generators, Sites, built_in_propagation, draw_shadowing
+from dmimo_gym.model.drops import (
+    Drops,
+    Generators,
+    built_in_propagation,
+    draw_shadowing,
+    update_gains,
+)
 from dmimo_gym.model.scenario import Scenario
 
 MAX_SPEED_MPS = 500.0
@@ -61,19 +67,22 @@ MOBILITY_FIELDS = tuple(field.name for field in dataclasses.fields(Mobility))
 
 
 def move(
-    scenario: Scenario, mobility: Mobility, sites: Sites, headings_rad: Floats, rngs: Generators
+    scenario: Scenario, mobility: Mobility, drops: Drops, headings_rad: Floats, rngs: Generators
 ) -> None:
-    """Advance the sites' UEs and shadowing, and the headings (B, T), by one step in place."""
+    """Advance the drops, and the UEs' headings (B, T), by one step in place."""
     turn_rad = _TURN_RAD_PER_ROOT_S * mobility.step_s**0.5
     for index, rng in enumerate(rngs):
         headings_rad[index] += rng.normal(0.0, turn_rad, scenario.num_ues)
     moved_m = mobility.ue_speeds_mps(scenario.num_ues) * mobility.step_s
-    sites.ue_positions_m[..., 0] += moved_m * np.cos(headings_rad)
-    sites.ue_positions_m[..., 1] += moved_m * np.sin(headings_rad)
-    sites.ue_positions_m %= scenario.area_side_m
+    ues_m = drops.ue_positions_m
+    ues_m[..., 0] += moved_m * np.cos(headings_rad)
+    ues_m[..., 1] += moved_m * np.sin(headings_rad)
+    ues_m %= scenario.area_side_m
     if model := built_in_propagation(scenario):
-        fresh = draw_shadowing(scenario, sites.ap_positions_m, sites.ue_positions_m, rngs)
-        _blend(sites.shadowing, fresh, 2.0 ** (-moved_m / model.half_correlation_m))
+        fresh = np.empty_like(drops.shadowing)
+        draw_shadowing(model, scenario.area_side_m, drops, rngs, fresh)
+        _blend(drops.shadowing, fresh, 2.0 ** (-moved_m / model.half_correlation_m))
+    update_gains(scenario, drops)
 
 
 @compiled

@@ -33,19 +33,14 @@ class Outcome:
 
 
 def summarise(scores: Scores, scenario: Scenario, shape: tuple[int, ...]) -> Outcome:
-    """Total the scores over UEs. `shape` replaces their two leading axes."""
-
-    def shaped(values: Floats) -> Floats:
-        return values.reshape(*shape, values.shape[-1])
-
-    def total(values: Floats) -> Any:
-        return shaped(values).sum(-1) if shape else float(values.sum())
-
-    se, sum_se = shaped(scores.se), total(scores.se)
-    num_links, qos_cost = total(scores.ue_links), total(scores.ue_qos_cost)
+    """Name the scores. `shape` replaces their two leading axes, and () gives Python numbers."""
+    sinr, se, ue_reward, fronthaul_load, totals = (
+        values.reshape(*shape, values.shape[-1]) if shape else values[0, 0] for values in scores[2:]
+    )
+    sum_se, num_links, qos_cost = (totals[..., n] for n in range(3)) if shape else totals.tolist()
     link_cost = scenario.link_penalty * num_links
     return Outcome(
-        sinr=shaped(scores.sinr),
+        sinr=sinr,
         se=se,
         sum_se=sum_se,
         num_links=num_links.astype(np.int64) if shape else round(num_links),
@@ -53,8 +48,8 @@ def summarise(scores: Scores, scenario: Scenario, shape: tuple[int, ...]) -> Out
         objective=sum_se - link_cost,
         qos_cost=qos_cost,
         reward=sum_se - link_cost - qos_cost,
-        ue_reward=shaped(scores.ue_reward),
-        fronthaul_load=shaped(scores.fronthaul_load),
+        ue_reward=ue_reward,
+        fronthaul_load=fronthaul_load,
         qos_met=se >= scenario.min_se,
     )
 

@@ -11,7 +11,7 @@ from dmimo_gym.model.scenario import Scenario
 
 def random_pilots(gain: Floats, scenario: Scenario, rng: np.random.Generator) -> Integers:
     """Each UE draws its pilot uniformly and independently."""
-    return (rng.random(scenario.num_ues) * scenario.pilot_length).astype(np.int64)
+    return (rng.random(scenario.num_ues) * float(scenario.pilot_length)).astype(np.int64)
 
 
 def master_ap_pilots(gain: Floats, scenario: Scenario, rng: np.random.Generator) -> Integers:

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.random import Generator
 
 from dmimo_gym.arrays import Floats, Singles
 from dmimo_gym.jit import compiled
@@ -18,26 +19,28 @@ _NEAR_M, _FAR_M = 10.0, 50.0
 class Propagation:
     """A model whose shadowing is drawn apart from its path loss, so that it can evolve.
 
+    Its functions write into the arrays that they are given, since copies cost as much as they do.
+
     Attributes:
-        draw_shadowing: From AP positions, UE positions, the square's side and a generator,
-            standard normal values (T, M).
-        gain: From squared distances and shadowing factors, linear gains (B, T, M).
+        draw_shadowing: From AP positions, UE positions, the square's side and a generator, fills
+            (T, M) with standard normal values.
+        attenuate: Turns squared distances (B, T, M) into linear gains, given shadowing factors.
         half_correlation_m: Distance over which the shadowing's correlation halves.
     """
 
-    draw_shadowing: Callable[[Floats, Floats, float, np.random.Generator], Singles]
-    gain: Callable[[Floats, Singles], Floats]
+    draw_shadowing: Callable[[Floats, Floats, float, Generator, Singles], None]
+    attenuate: Callable[[Floats, Singles], None]
     shadowing_db: float
     half_correlation_m: float
 
-    def shadowed_gain(self, squared_distance_m2: Floats, shadowing: Singles) -> Floats:
-        """Return linear gains for standard normal `shadowing`. It may overwrite the distances."""
-        factor = shadowing * np.float32(self.shadowing_db * _NEPERS_PER_DB)
-        return self.gain(squared_distance_m2, np.exp(factor, out=factor))
+    def distances_to_gains(self, values: Floats, shadowing: Singles) -> None:
+        """Turn squared distances into linear gains, under standard normal `shadowing`."""
+        factor = shadowing * (self.shadowing_db * _NEPERS_PER_DB)
+        self.attenuate(values, np.exp(factor, out=factor))
 
 
 @compiled
-def _three_slope_gain(squared_distance_m2: Floats, shadowing_factor: Singles) -> Floats:
+def _three_slope(squared_distance_m2: Floats, shadowing_factor: Singles) -> None:
     values, factors = squared_distance_m2.reshape(-1), shadowing_factor.reshape(-1)
     for link in range(len(values)):
         squared = values[link]
@@ -45,27 +48,25 @@ def _three_slope_gain(squared_distance_m2: Floats, shadowing_factor: Singles) ->
         factor = np.float64(factors[link])
         shadowed = _THREE_SLOPE_GAIN_AT_1_M * (factor if squared > _FAR_M**2 else 1.0)
         values[link] = shadowed / (far_m * np.sqrt(far_m) * max(squared, _NEAR_M**2))
-    return squared_distance_m2
 
 
-def _microcell_gain(squared_distance_m2: Floats, shadowing_factor: Singles) -> Floats:
+def _microcell(values: Floats, shadowing_factor: Singles) -> None:
     height_m = 10.0
-    return 10**-3.05 * (height_m**2 + squared_distance_m2) ** (-3.67 / 2) * shadowing_factor
+    values[:] = 10**-3.05 * (height_m**2 + values) ** (-3.67 / 2) * shadowing_factor
 
 
-def _independent(aps_m: Floats, ues_m: Floats, side_m: float, rng: np.random.Generator) -> Singles:
-    return rng.standard_normal((len(ues_m), len(aps_m)), dtype=np.float32)
+def _independent(aps_m: Floats, ues_m: Floats, side_m: float, rng: Generator, out: Singles) -> None:
+    rng.standard_normal(dtype=np.float32, out=out)
 
 
-def _two_fields(aps_m: Floats, ues_m: Floats, side_m: float, rng: np.random.Generator) -> Singles:
+def _two_fields(aps_m: Floats, ues_m: Floats, side_m: float, rng: Generator, out: Singles) -> None:
     at_aps = _field_factor(aps_m, side_m, 100.0) @ rng.standard_normal(len(aps_m))
     at_ues = _field_factor(ues_m, side_m, 100.0) @ rng.standard_normal(len(ues_m))
-    return ((at_ues[:, None] + at_aps) / np.sqrt(2)).astype(np.float32)
+    out[:] = (at_ues[:, None] + at_aps) / np.sqrt(2)
 
 
-def _field_per_ap(aps_m: Floats, ues_m: Floats, side_m: float, rng: np.random.Generator) -> Singles:
-    white = rng.standard_normal((len(ues_m), len(aps_m)))
-    return (_field_factor(ues_m, side_m, 9.0) @ white).astype(np.float32)
+def _ap_fields(aps_m: Floats, ues_m: Floats, side_m: float, rng: Generator, out: Singles) -> None:
+    out[:] = _field_factor(ues_m, side_m, 9.0) @ rng.standard_normal(out.shape)
 
 
 def _field_factor(positions_m: Floats, side_m: float, half_correlation_m: float) -> Floats:
@@ -83,7 +84,7 @@ def _field_factor(positions_m: Floats, side_m: float, half_correlation_m: float)
 
 
 PROPAGATION_MODELS = {
-    "three-slope": Propagation(_independent, _three_slope_gain, 8.0, 100.0),
-    "three-slope-correlated": Propagation(_two_fields, _three_slope_gain, 8.0, 100.0),
-    "urban-microcell": Propagation(_field_per_ap, _microcell_gain, 4.0, 9.0),
+    "three-slope": Propagation(_independent, _three_slope, 8.0, 100.0),
+    "three-slope-correlated": Propagation(_two_fields, _three_slope, 8.0, 100.0),
+    "urban-microcell": Propagation(_ap_fields, _microcell, 4.0, 9.0),
 }

@@ -86,7 +86,7 @@ def alternate(
     # The reward is the objective once QoS is met, and still shows progress where it is not.
     reward, trace, converged = scores.ue_reward.sum(), list[float](), False
     while not converged and len(trace) < max_iterations:
-        comparable = bool(trace) or not scores.ue_qos_cost.any()
+        comparable = bool(trace) or bool(scores.se.min() >= scenario.min_se)
         if vary_power:
             power = _power_step(problem, blocks, links, power)
         if vary_links:

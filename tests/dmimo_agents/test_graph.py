@@ -9,7 +9,9 @@ from safetensors.torch import load_file, save_file
 from support import drops
 
 import dmimo_gym
+from dmimo_agents.agent import all_links, graph_of
 from dmimo_agents.policies import SHIPPED
+from dmimo_agents.weights import read_weights
 from dmimo_gym import Network, make_policy
 
 
@@ -29,6 +31,21 @@ def test_renumbering_only_renumbers_the_answer(name, scenario):
     renumbered = decide(name, Network(network.gain[aps][:, ues], pilots, network.scenario))
     np.testing.assert_array_equal(renumbered[0], association[aps][:, ues])
     np.testing.assert_allclose(renumbered[1], power[ues], atol=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("name", "env_id"), [("graph", "DistMIMO-v0"), ("graph-mobile", "DistMIMOMobile-v0")]
+)
+def test_the_agent_plays_what_the_torch_network_computes(name, env_id):
+    env, (network, _, _) = gym.make(env_id), read_weights(SHIPPED / f"{name}.safetensors")
+    layout, policy = env.unwrapped.layout, make_policy(name, env)
+    observation, _ = env.reset(seed=0)
+    observation = env.step(policy.predict(observation)[0])[0]
+    graph = graph_of(layout, layout.observation_rows(observation), network.architecture.mobile)
+    logits, log_power = network(graph)
+    association, power = layout.decode_action(policy.predict(observation)[0], env.unwrapped.network)
+    np.testing.assert_array_equal(association.T, all_links(logits > 0, graph.aps, 100)[0])
+    np.testing.assert_allclose(power, log_power.detach().clamp(max=0).exp()[0], atol=1e-5)
 
 
 def test_a_batch_gets_the_actions_of_its_members():

@@ -73,7 +73,7 @@ class PolicyGradient:
         settings, task = self.settings, self.task
         graph = graph_of(task.layout, simulator.rows[slots], self.network.architecture.mobile)
         logits, log_power = self.network(graph)  # (B, T, C) and (B, T)
-        strongest = torch.from_numpy(simulator.gain[slots].argmax(axis=2))[:, None, :, None]
+        strongest = torch.from_numpy(simulator.drops.gain[slots].argmax(axis=2))[:, None, :, None]
 
         def decisions(chosen: Tensor, log_powers: Tensor) -> tuple[np.ndarray, np.ndarray]:
             """Return links (B, K, T, M) and power (B, K, T), as the environment would read them."""

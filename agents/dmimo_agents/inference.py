@@ -1,0 +1,58 @@
+"""The graph network's forward pass for one network, in NumPy.
+
+At this size torch spends most of its time between operations. A test holds the two equal.
+"""
+
+import numpy as np
+
+from dmimo_agents.features import Graph
+from dmimo_agents.network import LOGIT_SCALE, POWER_SCALE, RULE_LOGIT, GraphNetwork
+from dmimo_gym.arrays import Integers, Singles
+from dmimo_gym.jit import compiled
+
+
+class FrozenNetwork:
+    """A copy of a graph network's weights as they are now."""
+
+    def __init__(self, network: GraphNetwork) -> None:
+        self._num_layers = network.architecture.num_layers
+        self._weights = {k: v.cpu().numpy().T.copy() for k, v in network.state_dict().items()}
+
+    def __call__(self, graph: Graph) -> tuple[Singles, Singles]:
+        """Return link logits (T, C) and log powers (T,) for a graph without its batch axis."""
+        shape = graph.aps.shape
+        links = self._linear("link_input", graph.link_features.reshape(graph.aps.size, -1))
+        by_ue, ues = links.reshape(*shape, -1), self._linear("ue_input", graph.ue_features)
+        for layer in (f"layers.{index}" for index in range(self._num_layers)):
+            self._update_ues(f"{layer}.ue_update", graph, by_ue, ues)
+            aps = graph.ap_pools @ self._linear(f"{layer}.from_ap", ues)
+            update = self._linear(f"{layer}.from_link", links).reshape(by_ue.shape)
+            _update_links(by_ue, update, self._linear(f"{layer}.from_ue", ues), aps, graph.aps)
+        self._update_ues("last_ue_update", graph, by_ue, ues)
+        logits = LOGIT_SCALE * self._linear("link_head", links).reshape(shape)
+        log_power = POWER_SCALE * self._linear("power_head", ues)[:, 0]
+        return RULE_LOGIT * graph.rule_links + logits, graph.rule_log_power + log_power
+
+    def _linear(self, name: str, inputs: Singles) -> Singles:
+        outputs = inputs @ self._weights[f"{name}.weight"]
+        if (bias := self._weights.get(f"{name}.bias")) is not None:
+            outputs += bias
+        return outputs
+
+    def _update_ues(self, name: str, graph: Graph, links: Singles, ues: Singles) -> None:
+        from_links = (graph.link_pools @ links).reshape(len(ues), -1)
+        pooled = np.concatenate([ues, from_links, *(graph.ue_pools @ ues)], axis=1)
+        half = 0.5 * self._linear(f"{name}.hidden", pooled)
+        ues += self._linear(f"{name}.output", half + half * np.tanh(half))  # SiLU, without overflow
+
+
+@compiled
+def _update_links(
+    links: Singles, from_link: Singles, from_ue: Singles, from_ap: Singles, aps: Integers
+) -> None:
+    for ue in range(links.shape[0]):
+        for link in range(links.shape[1]):
+            at_ap = from_ap[aps[ue, link]]
+            for unit in range(links.shape[2]):
+                update = from_link[ue, link, unit] + from_ue[ue, unit] + at_ap[unit]
+                links[ue, link, unit] += max(update, np.float32(0))
