@@ -10,7 +10,8 @@ from dmimo_gym.arrays import Flags, Floats
 from dmimo_gym.errors import check_integer, check_number
 from dmimo_gym.model.network import checked_decision
 from dmimo_solvers import rules
-from dmimo_solvers.feasibility import least_power, restore_qos
+from dmimo_solvers.barrier_power import best_feasible_power
+from dmimo_solvers.feasibility import least_power
 from dmimo_solvers.link_search import improve_links
 from dmimo_solvers.power_control import best_power
 from dmimo_solvers.problem import QOS_MARGIN, Problem
@@ -20,7 +21,7 @@ _START_EXPONENT = 0.75
 _START_SIZES = (1, 3, 6, 10, 16, 26)
 _MAX_ROUNDS = 8
 _LEAST_GAIN_PER_UE = 2e-5
-_INSISTING_PENALTY = 1e5
+_INSISTING_PENALTY = 100.0  # past this, the slower barrier method takes over
 _RESTART_NOISE = 2.0  # in log power
 
 
@@ -89,7 +90,7 @@ class _Climber:
         self.start_links = np.zeros(problem.snr.shape, bool)
         np.put_along_axis(self.start_links, self.ranked_aps[:, :8], True, axis=1)
         self.link_price = np.full(problem.snr.shape, problem.scenario.link_penalty)
-        self.qos_penalty = problem.scenario.qos_penalty
+        self.insisting = False  # on QoS, once it is known that it can be met
         self.zeros = np.zeros(len(problem.pilots))
 
     def solve(self) -> None:
@@ -98,9 +99,9 @@ class _Climber:
         if self.best.feasible:
             return
         if feasible := self._seek_feasibility():
-            self.qos_penalty = _INSISTING_PENALTY
-            self._offer(*feasible, self.zeros, *self.problem.coupling(feasible[0]))
-            self.climb(*feasible, self.zeros)
+            self.insisting = True
+            start = self._with_best_power(*feasible, self.zeros)
+            self.climb(start.links, start.power, start.multipliers)
         else:
             for exponent in (0.0, 0.5):
                 power = rules.fractional_power(self.problem.network.gain, exponent)
@@ -109,7 +110,7 @@ class _Climber:
     def climb(self, links: Flags, power: Floats, multipliers: Floats, deep: bool = False) -> None:
         """Alternate links and powers until a round gains next to nothing."""
         problem, last = self.problem, None
-        for round_index in range(_MAX_ROUNDS):
+        for round_index in range(_MAX_ROUNDS * (3 if self.insisting else 1)):
             links = links.copy()
             wide = round_index < 2 if deep else round_index == 1
             changes = improve_links(
@@ -119,21 +120,16 @@ class _Climber:
                 power,
                 se_weight=1 + multipliers,  # SE that a UE gains is power that it can give back
                 link_price=self.link_price,
-                sinr_floor=self.zeros,
+                # Near the edge of feasibility, power cannot make up for a dropped link.
+                sinr_floor=self.zeros + self.insisting * problem.target_sinr,
                 swaps=round_index > 1 or (deep and round_index > 0),
                 start_sizes=_START_SIZES if wide else (),
             )
             if round_index > 1 and not changes:
                 return
-            own, cross = problem.coupling(links)
-            power, multipliers = best_power(
-                problem, own, cross, power, multipliers, self.qos_penalty
-            )
-            if self.qos_penalty == _INSISTING_PENALTY:
-                restored = restore_qos(own, cross, power, problem.target_sinr)
-                power = power if restored is None else restored
-            point = self._offer(links, power, multipliers, own, cross)
-            if last and round_index > 1 and not point.beats(last, _LEAST_GAIN_PER_UE * len(own)):
+            point = self._with_best_power(links, power, multipliers)
+            power, multipliers = point.power, point.multipliers
+            if last and round_index > 1 and not point.beats(last, _LEAST_GAIN_PER_UE * len(power)):
                 return
             last = point
 
@@ -168,18 +164,25 @@ class _Climber:
                 break
         return None
 
-    def _offer(
-        self, links: Flags, power: Floats, multipliers: Floats, own: Floats, cross: Floats
-    ) -> _Point:
-        scenario = self.problem.scenario
+    def _with_best_power(self, links: Flags, power: Floats, multipliers: Floats) -> _Point:
+        """Solve for the powers of these links, and keep the point if it is the best so far."""
+        problem, scenario = self.problem, self.problem.scenario
+        own, cross = problem.coupling(links)
+        least_sinr = scenario.min_sinr * (1 + QOS_MARGIN / 4)
+        penalty = _INSISTING_PENALTY if self.insisting else scenario.qos_penalty
+        power, multipliers = best_power(problem, own, cross, power, multipliers, penalty)
         sinr = own * power / (cross @ power + 1)
-        se = self.problem.se_per_nat * np.log1p(sinr)
+        stalled = self.insisting and sinr.min() < least_sinr
+        if stalled and (found := best_feasible_power(problem, own, cross)):
+            power, multipliers = found
+            sinr = own * power / (cross @ power + 1)
+        se = problem.se_per_nat * np.log1p(sinr)
         qos_cost = scenario.qos_penalty * np.maximum(scenario.min_se - se, 0).sum()
         point = _Point(
             links,
             power,
             multipliers,
-            feasible=bool(sinr.min() >= scenario.min_sinr * (1 + QOS_MARGIN / 4)),
+            feasible=bool(sinr.min() >= least_sinr),
             merit=se.sum() - self.link_price[links].sum() - qos_cost,
             objective=float(se.sum() - scenario.link_penalty * np.count_nonzero(links)),
         )

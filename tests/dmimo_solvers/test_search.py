@@ -9,6 +9,8 @@ from support import drops
 import dmimo_gym
 import dmimo_solvers
 from dmimo_solvers import fp, search, search_deep, search_handover
+from dmimo_solvers.barrier_power import best_feasible_power
+from dmimo_solvers.problem import Problem
 
 RULES = [
     getattr(dmimo_solvers, n) for n in ("full_power", "fractional", "strongest", "dcc", "max_min")
@@ -47,6 +49,24 @@ def test_overloaded_networks(num_aps, num_ues):
         assert solution.outcome.reward >= max(rule(network).outcome.reward for rule in RULES)
         assert solution.ues_below_qos == tuple(np.flatnonzero(solution.outcome.se < 0.2))
         assert solution.feasible == (not solution.ues_below_qos)
+
+
+@pytest.mark.parametrize(("drop", "slsqp_objective"), [(14, 16.920), (176, 22.453)])
+def test_powers_are_still_the_best_where_qos_can_only_just_be_met(drop, slsqp_objective):
+    scenario = dmimo_gym.Scenario(num_aps=40, num_ues=64)
+    solution = search(dmimo_gym.draw_network(scenario, dmimo_gym.evaluation_seed(0, drop)))
+    assert solution.feasible
+    assert solution.outcome.objective == pytest.approx(slsqp_objective, rel=5e-3)
+
+
+def test_the_barrier_method_agrees_with_another_solver():
+    for network in drops(5, "small", min_se=0.5):
+        problem, links = Problem(network), search(network).association
+        power, _ = best_feasible_power(problem, *problem.coupling(np.ascontiguousarray(links.T)))
+        outcome = network.evaluate(links, power)
+        assert outcome.se.min() >= 0.5
+        polished = brute_force.polished_objective(network, links, np.ones(8))
+        assert outcome.objective == pytest.approx(polished, rel=1e-4)
 
 
 def test_qos_is_met_even_where_breaking_it_would_pay():
