@@ -6,7 +6,7 @@ At this size torch spends most of its time between operations. A test holds the 
 import numpy as np
 
 from dmimo_agents.features import Graph
-from dmimo_agents.network import LOGIT_SCALE, POWER_SCALE, RULE_LOGIT, GraphNetwork
+from dmimo_agents.network import LOGIT_SCALE, POWER_RANGE, POWER_SCALE, RULE_LOGIT, GraphNetwork
 from dmimo_gym.arrays import Integers, Singles
 from dmimo_gym.jit import compiled
 
@@ -30,7 +30,8 @@ class FrozenNetwork:
             _update_links(by_ue, update, self._linear(f"{layer}.from_ue", ues), aps, graph.aps)
         self._update_ues("last_ue_update", graph, by_ue, ues)
         logits = LOGIT_SCALE * self._linear("link_head", links).reshape(shape)
-        log_power = POWER_SCALE * self._linear("power_head", ues)[:, 0]
+        correction = POWER_SCALE * self._linear("power_head", ues - ues.mean(axis=0))[:, 0]
+        log_power = POWER_RANGE * np.tanh(correction / POWER_RANGE)
         return RULE_LOGIT * graph.rule_links + logits, graph.rule_log_power + log_power
 
     def _linear(self, name: str, inputs: Singles) -> Singles:

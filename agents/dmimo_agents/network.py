@@ -10,6 +10,7 @@ from dmimo_agents.features import NUM_LINK_FEATURES, NUM_UE_FEATURES, Graph
 RULE_LOGIT = 2.0
 LOGIT_SCALE = 4.0
 POWER_SCALE = 0.3
+POWER_RANGE = 3.0  # how far a log power may move from the rule's
 
 
 @dataclass(frozen=True)
@@ -49,7 +50,9 @@ class GraphNetwork(nn.Module):
             links, ues = layer(graph, links, ues)
         ues = self.last_ue_update(graph, links, ues)
         logits = RULE_LOGIT * graph.rule_links + LOGIT_SCALE * self.link_head(links)[..., 0]
-        return logits, graph.rule_log_power + POWER_SCALE * self.power_head(ues)[..., 0]
+        # Centred and bounded, or at a load never seen in training all powers drift to zero.
+        correction = POWER_SCALE * self.power_head(ues - ues.mean(dim=1, keepdim=True))[..., 0]
+        return logits, graph.rule_log_power + POWER_RANGE * torch.tanh(correction / POWER_RANGE)
 
 
 def new_network(architecture: Architecture, seed: int) -> GraphNetwork:

@@ -45,7 +45,9 @@ def load_model(path: Path, env: Any) -> Policy:
         known = [_ALGORITHMS[part] for part in module if part in _ALGORITHMS]
         algorithm = known[0] if known else SAC if "target_entropy" in data else PPO
         # Deciding needs no buffers, which can take gigabytes, and no reseeding of torch and NumPy.
-        light = {"n_steps": 2, "batch_size": 2} if algorithm is PPO else {"buffer_size": 1}
+        light: dict[str, Any] = {"buffer_size": 1}
+        if algorithm is PPO:
+            light = {"n_steps": 2, "batch_size": 2}
         model = algorithm.load(path, device="cpu", n_envs=1, seed=None, **light)
     except Exception as error:  # unpickling can raise anything
         reason = f"{type(error).__name__}: {error}"

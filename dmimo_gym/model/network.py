@@ -43,7 +43,7 @@ def summarise(scores: Scores, scenario: Scenario, shape: tuple[int, ...]) -> Out
         sinr=sinr,
         se=se,
         sum_se=sum_se,
-        num_links=num_links.astype(np.int64) if shape else round(num_links),
+        num_links=num_links.astype(np.int64) if shape else round(float(num_links)),
         link_cost=link_cost,
         objective=sum_se - link_cost,
         qos_cost=qos_cost,

@@ -67,6 +67,13 @@ def test_shipped_scores_on_fixed_drops(scenario, least_percent):
 
 
 @pytest.mark.parametrize("name", ["graph", "ppo", "graph-mobile"])
+def test_powers_stay_near_the_rules_at_a_load_never_seen(name):
+    for network in drops(3, num_aps=20, num_ues=64):
+        shift_db = 10 * np.log10(decide(name, network)[1] / decide("graph-untrained", network)[1])
+        assert abs(shift_db).max() < 13.1
+
+
+@pytest.mark.parametrize("name", ["graph", "ppo", "graph-mobile"])
 def test_shipped_weights_are_small_and_say_how_they_were_made(name):
     path = SHIPPED / f"{name}.safetensors"
     with safe_open(path, "pt") as file:
