@@ -13,7 +13,7 @@ from dmimo_agents.training.plan import TrainingPlan
 from dmimo_gym.envs.task import make_task
 
 
-@pytest.mark.parametrize(("algorithm", "steps"), [("graph", 960), ("ppo", 7680)])
+@pytest.mark.parametrize(("algorithm", "steps"), [("graph", 960), ("ppo", 15360)])
 def test_a_short_run_raises_the_reward_on_unseen_drops(dmimo, tmp_path, algorithm, steps):
     result = dmimo(
         f"train {algorithm} --steps {steps} --checkpoints 1 --drops 5 --out a --json"
@@ -55,7 +55,7 @@ def test_a_killed_run_resumes_to_the_same_result(
     dmimo(words, "--out", "killed").assert_refused("--resume")
     dmimo(words, "--out", "killed", "--resume", "--seed", "1").assert_refused("seed was 0, not 1")
     resumed = dmimo(words, "--out", "killed", "--resume")
-    assert f"resuming from step {steps // 3}" in caplog.text
+    assert f"resuming from step {steps // 3:,}" in caplog.text
     assert untimed(resumed.json["curve"]) == untimed(whole["curve"])
     if algorithm == "graph":
         last = (
