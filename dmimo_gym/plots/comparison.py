@@ -62,6 +62,11 @@ def quality_against_time(summaries: Mapping[str, Any]) -> Figure:
         look = {**series(index), "linestyle": "none", "markersize": 8}
         (handles[label],) = axes.plot(1e3 * summary["decision_s"], summary["reward"], **look)
     axes.set(xscale="log", xlabel="Time per decision (ms)", ylabel="Mean reward (bit/s/Hz)")
+    # Whole decades, since the labels that Matplotlib puts between them overlap.
+    shortest, longest = np.log10(axes.get_xlim())
+    axes.set_xlim(10 ** np.floor(shortest), 10 ** np.ceil(longest))
+    axes.xaxis.set_major_formatter("{x:g}")
+    axes.tick_params(axis="x", which="minor", labelbottom=False)
     add_legend(figure, handles)
     return figure
 
