@@ -201,6 +201,11 @@ def power_coupling(
     return own, cross
 
 
+def coupled_sinr(own: Floats, cross: Floats, power: Floats) -> Floats:
+    """Return the SINRs, (T,), from the factors of `power_coupling`."""
+    return own * power / (cross @ power + 1)
+
+
 @compiled
 def link_terms(
     snr: Floats,

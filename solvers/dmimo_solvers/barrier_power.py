@@ -7,6 +7,7 @@ A log barrier does not, at O(T^3) a step. It works in linear power, where QoS is
 import numpy as np
 
 from dmimo_gym.arrays import Floats
+from dmimo_gym.model.formula import coupled_sinr
 from dmimo_solvers.feasibility import least_power
 from dmimo_solvers.problem import Problem
 
@@ -27,7 +28,7 @@ def best_feasible_power(
         slacks = np.concatenate([qos_rows @ power - 1, 1 - power])
         if slacks.min() <= 0:
             return -np.inf
-        sinr = own * power / (cross @ power + 1)
+        sinr = coupled_sinr(own, cross, power)
         return float(se_per_nat * np.log1p(sinr).sum() + weight * np.log(slacks).sum())
 
     def newton_step(power: Floats, weight: float) -> tuple[Floats, float]:
@@ -49,7 +50,8 @@ def best_feasible_power(
         return None
     for weight in _BARRIER_WEIGHTS:
         for _ in range(_MAX_STEPS):
-            (step, promised), now, length = newton_step(power, weight), value(power, weight), 1.0
+            step, promised = newton_step(power, weight)
+            now, length = value(power, weight), 1.0
             while length > 1e-9 and value(power * (1 + length * step), weight) <= now:
                 length /= 2
             if length <= 1e-9:

@@ -37,15 +37,3 @@ def max_min_power(own: Floats, cross: Floats) -> Floats:
         else:
             low, power[heard] = middle, least / least.max()
     return power
-
-
-def restore_qos(own: Floats, cross: Floats, power: Floats, sinr: float) -> Floats | None:
-    """Move `power` towards a feasible point just until every UE has `sinr`, if there is one."""
-    surplus = own * power - sinr * (cross @ power + 1)
-    if surplus.min() >= 0:
-        return power
-    if (least := least_power(own, cross, sinr)) is None:
-        return None
-    safe, safe_surplus = least / least.max(), sinr * (1 / least.max() - 1)
-    share = surplus.min() / (surplus.min() - safe_surplus)  # the constraints are linear
-    return np.minimum(power + share * (safe - power), 1.0)

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from dmimo_gym import Network
 from dmimo_gym.arrays import Flags, Floats
 from dmimo_gym.errors import check_integer, check_number
+from dmimo_gym.model.formula import coupled_sinr
 from dmimo_gym.model.network import checked_decision
 from dmimo_solvers import rules
 from dmimo_solvers.barrier_power import best_feasible_power
@@ -171,11 +172,11 @@ class _Climber:
         least_sinr = scenario.min_sinr * (1 + QOS_MARGIN / 4)
         penalty = _INSISTING_PENALTY if self.insisting else scenario.qos_penalty
         power, multipliers = best_power(problem, own, cross, power, multipliers, penalty)
-        sinr = own * power / (cross @ power + 1)
+        sinr = coupled_sinr(own, cross, power)
         stalled = self.insisting and sinr.min() < least_sinr
         if stalled and (found := best_feasible_power(problem, own, cross)):
             power, multipliers = found
-            sinr = own * power / (cross @ power + 1)
+            sinr = coupled_sinr(own, cross, power)
         se = problem.se_per_nat * np.log1p(sinr)
         qos_cost = scenario.qos_penalty * np.maximum(scenario.min_se - se, 0).sum()
         point = _Point(
