@@ -1,7 +1,7 @@
 """Train stock PPO, and compare it with the optimisers and the shipped agents. This is `make demo`.
 
 An MLP must learn every AP and UE separately. It earns 40% of what `fp` does after this short run,
-and about half after `--steps 100000`.
+and about half after the longer one of `dmimo train stock-ppo`.
 """
 
 import argparse
