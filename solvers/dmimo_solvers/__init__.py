@@ -1,7 +1,7 @@
 """The paper's optimiser, its baselines, the field's simple rules, and a faster local search."""
 
-from dmimo_solvers.algorithm1 import fp, fp_association, fp_power
-from dmimo_solvers.local_search import search, search_deep, search_handover
+from dmimo_solvers.algorithm1.loop import fp, fp_association, fp_power
+from dmimo_solvers.local_search.climb import search, search_deep, search_handover
 from dmimo_solvers.rules import dcc, fractional, full_power, max_min, strongest
 from dmimo_solvers.solution import FpSolution, RelaxedSolution, Solution
 

@@ -15,9 +15,9 @@ from dmimo_solvers import (
     search,
     search_deep,
 )
+from dmimo_solvers.algorithm1.surrogate import Auxiliaries, PowerBlock, association_blocks
 from dmimo_solvers.feasibility import least_power
 from dmimo_solvers.problem import Problem
-from dmimo_solvers.surrogate import Auxiliaries, PowerBlock, association_blocks
 
 
 def test_the_surrogate_touches_the_objective_and_lies_below_it():

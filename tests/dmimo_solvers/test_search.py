@@ -9,7 +9,7 @@ from support import drops
 import dmimo_gym
 import dmimo_solvers
 from dmimo_solvers import fp, search, search_deep, search_handover
-from dmimo_solvers.barrier_power import best_feasible_power
+from dmimo_solvers.local_search.barrier_power import best_feasible_power
 from dmimo_solvers.problem import Problem
 
 RULES = [

@@ -10,7 +10,7 @@ from dmimo_gym import Network, Scenario, draw_network, evaluation_seed
 from dmimo_gym.arrays import Floats
 from dmimo_gym.evaluation.workers import Workers
 from dmimo_solvers import rules
-from dmimo_solvers.algorithm1 import MAX_ITERATIONS, alternate, fp
+from dmimo_solvers.algorithm1.loop import MAX_ITERATIONS, alternate, fp
 from dmimo_solvers.solution import Solution
 
 LINK_PENALTIES = (0.0005, 0.001, 0.002)

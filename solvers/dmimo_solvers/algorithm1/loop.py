@@ -12,14 +12,17 @@ from dmimo_gym import Network
 from dmimo_gym.arrays import Flags, Floats
 from dmimo_gym.errors import check_choices, check_integer, check_number
 from dmimo_solvers import rules
+from dmimo_solvers.algorithm1.surrogate import PowerBlock, association_blocks
 from dmimo_solvers.feasibility import least_power
 from dmimo_solvers.link_search import improve_links
 from dmimo_solvers.power_control import best_power
 from dmimo_solvers.problem import QOS_MARGIN, Problem
 from dmimo_solvers.solution import FpSolution, RelaxedSolution, Solution
-from dmimo_solvers.surrogate import PowerBlock, association_blocks
 
-_BACKENDS = {"numba": "dmimo_solvers.blocks_compiled", "cvxpy": "dmimo_solvers.blocks_cvxpy"}
+_BACKENDS = {
+    "numba": "dmimo_solvers.algorithm1.blocks_compiled",
+    "cvxpy": "dmimo_solvers.algorithm1.blocks_cvxpy",
+}
 TOLERANCE = 5e-3
 MAX_ITERATIONS = 200
 

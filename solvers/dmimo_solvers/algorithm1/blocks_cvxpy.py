@@ -8,7 +8,7 @@ import numpy as np
 
 from dmimo_gym import SolverError
 from dmimo_gym.arrays import Floats
-from dmimo_solvers.surrogate import AssociationBlock, PowerBlock
+from dmimo_solvers.algorithm1.surrogate import AssociationBlock, PowerBlock
 
 # Tried in turn. The later ones are slower, and get through worse conditioning.
 _CLARABEL_SETTINGS: tuple[dict[str, Any], ...] = (

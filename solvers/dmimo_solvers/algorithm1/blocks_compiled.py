@@ -9,7 +9,7 @@ import numpy as np
 from dmimo_gym import SolverError
 from dmimo_gym.arrays import Floats
 from dmimo_gym.jit import compiled
-from dmimo_solvers.surrogate import AssociationBlock, PowerBlock
+from dmimo_solvers.algorithm1.surrogate import AssociationBlock, PowerBlock
 
 _MAX_STEPS = 200
 _GAP = 1e-8

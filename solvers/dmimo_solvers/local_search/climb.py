@@ -11,9 +11,9 @@ from dmimo_gym.errors import check_integer, check_number
 from dmimo_gym.model.formula import coupled_sinr
 from dmimo_gym.model.network import checked_decision
 from dmimo_solvers import rules
-from dmimo_solvers.barrier_power import best_feasible_power
 from dmimo_solvers.feasibility import least_power
 from dmimo_solvers.link_search import improve_links
+from dmimo_solvers.local_search.barrier_power import best_feasible_power
 from dmimo_solvers.power_control import best_power
 from dmimo_solvers.problem import QOS_MARGIN, Problem
 from dmimo_solvers.solution import Solution

@@ -1,0 +1,1 @@
+"""Local search: links and powers in turn, for every receiver and goal."""
