@@ -14,6 +14,7 @@ from dmimo_gym.escaping import printable
 DEFAULT_STEPS = {"graph": 320_000, "ppo": 614_400, "stock-ppo": 102_400, "stock-sac": 5_000}
 
 
+@shared.with_gain_file("networks")
 def train(
     algorithm: Annotated[str, Argument(help=f"{', '.join(DEFAULT_STEPS)}.")] = "graph",
     out: Annotated[Path | None, Option(help="A new folder. Default: runs/ALGORITHM.")] = None,
@@ -31,23 +32,18 @@ def train(
     resume: shared.ResumeOption = False,
     as_json: shared.JsonOption = False,
     networks: shared.NetworksOption = None,
-    units: shared.UnitsOption = None,
-    variable: shared.VariableOption = None,
-    rows: shared.RowsOption = None,
-    drop_axis: shared.DropAxisOption = None,
-    stacked_drops: shared.StackedOption = None,
-    pilots: shared.PilotsOption = None,
+    *,
+    gain_file: shared.GainFile,
 ) -> None:
     """Train an agent: the graph network by policy gradient or PPO, or SB3's stock MLP."""
     check_choices("algorithm", [algorithm], DEFAULT_STEPS)
-    file = shared.GainFile(networks, units, variable, rows, drop_axis, stacked_drops, pilots)
-    task = shared.build_task(env, scenario, shared.parse_fields(assignments), file, seed)
+    task = shared.build_task(env, scenario, shared.parse_fields(assignments), gain_file, seed)
     require_extra("agents", "torch", "stable_baselines3", "safetensors")
     from dmimo_agents.training.plan import TrainingPlan
     from dmimo_agents.training.run import run_training
 
     steps = DEFAULT_STEPS[algorithm] if steps is None else steps
-    plan = TrainingPlan(algorithm, task, steps, seed, checkpoints, drops, tuple(file.flags()))
+    plan = TrainingPlan(algorithm, task, steps, seed, checkpoints, drops, tuple(gain_file.flags()))
     result = run_training(plan, out or Path("runs", algorithm), resume)
     lines = ", ".join(f"{name} {reward:.2f}" for name, reward in result["references"].items())
     text = (

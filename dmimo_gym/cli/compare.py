@@ -15,6 +15,7 @@ from dmimo_gym.evaluation.sweep import run_sweep, sweep_text
 from dmimo_gym.terminal import note
 
 
+@shared.with_gain_file("networks")
 def compare(
     policies: Annotated[
         list[str] | None,
@@ -37,20 +38,15 @@ def compare(
     resume: shared.ResumeOption = False,
     as_json: shared.JsonOption = False,
     networks: shared.NetworksOption = None,
-    units: shared.UnitsOption = None,
-    variable: shared.VariableOption = None,
-    rows: shared.RowsOption = None,
-    drop_axis: shared.DropAxisOption = None,
-    stacked_drops: shared.StackedOption = None,
-    pilots: shared.PilotsOption = None,
+    *,
+    gain_file: shared.GainFile,
 ) -> int:
     """Play policies on the same networks, and compare them."""
-    file = shared.GainFile(networks, units, variable, rows, drop_axis, stacked_drops, pilots)
     fields = shared.parse_fields(assignments)
 
     def plan(swept: dict[str, object]) -> Plan:
-        task = shared.build_task(env, scenario, fields | swept, file, seed)
-        return make_plan(task, policies or None, reference, drops, seed, file.flags())
+        task = shared.build_task(env, scenario, fields | swept, gain_file, seed)
+        return make_plan(task, policies or None, reference, drops, seed, gain_file.flags())
 
     if sweep is None:
         comparison = run_plan(plan({}), jobs, scheduler, out, resume, shown=True)

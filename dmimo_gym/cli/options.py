@@ -1,6 +1,9 @@
 """The options that commands share, and the task that they describe."""
 
+import functools
+import inspect
 import json
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
@@ -28,36 +31,28 @@ ResumeOption = Annotated[bool, Option("--resume", help="Go on with the run that 
 NetworksOption = Annotated[
     Path | None, Option("--networks", help="A gain file to play, instead of drawn networks.")
 ]
-UnitsOption = Annotated[str | None, Option("--units", help=f"Of the gains: {', '.join(UNITS)}.")]
-VariableOption = Annotated[
-    str | None, Option("--variable", help="The variable or sheet that holds the gains.")
-]
-RowsOption = Annotated[str | None, Option("--rows", help="What the file's rows are: aps or ues.")]
-DropAxisOption = Annotated[
-    int | None, Option("--drop-axis", help="The axis of a 3-D array that counts drops, from 0.")
-]
-StackedOption = Annotated[
-    int | None, Option("--stacked-drops", help="How many drops stand one below the other.")
-]
-PilotsOption = Annotated[
-    str | None,
-    Option(
-        "--pilots", help="The variable that holds the pilots, or 'assign' to ignore the file's."
-    ),
-]
 
 
 @dataclass(frozen=True)
 class GainFile:
-    """A gain file, if one was named, and the options of `load_networks` for it."""
+    """A gain file, if one was named. Each other field is a flag, and a `load_networks` keyword."""
 
     path: Path | None = None
-    units: str | None = None
-    variable: str | None = None
-    rows: str | None = None
-    drop_axis: int | None = None
-    stacked_drops: int | None = None
-    pilots: str | None = None
+    units: Annotated[str | None, Option(help=f"Of the gains: {', '.join(UNITS)}.")] = None
+    variable: Annotated[str | None, Option(help="The variable or sheet that holds the gains.")] = (
+        None
+    )
+    rows: Annotated[str | None, Option(help="What the file's rows are: aps or ues.")] = None
+    drop_axis: Annotated[
+        int | None, Option(help="The axis of a 3-D array that counts drops, from 0.")
+    ] = None
+    stacked_drops: Annotated[
+        int | None, Option(help="How many drops stand one below the other.")
+    ] = None
+    pilots: Annotated[
+        str | None,
+        Option(help="The variable that holds the pilots, or 'assign' to ignore the file's."),
+    ] = None
 
     def options(self) -> dict[str, Any]:
         """Return the options that were given."""
@@ -67,6 +62,28 @@ class GainFile:
         """Return the flags that give this file again."""
         pairs = {"networks": self.path, **self.options()} if self.path else {}
         return [word for k, v in pairs.items() for word in (f"--{k.replace('_', '-')}", str(v))]
+
+
+def with_gain_file(path_parameter: str) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
+    """Give a command the flags of `GainFile`, which reach it as its keyword `gain_file`."""
+    flags = [
+        flag.replace(kind=flag.KEYWORD_ONLY)
+        for flag in inspect.signature(GainFile).parameters.values()
+        if flag.name != "path"
+    ]
+
+    def decorate(command: Callable[..., Any]) -> Callable[..., Any]:
+        @functools.wraps(command)
+        def run(**given: Any) -> Any:
+            options = {flag.name: given.pop(flag.name) for flag in flags}
+            return command(**given, gain_file=GainFile(given[path_parameter], **options))
+
+        own = [p for p in inspect.signature(command).parameters.values() if p.name != "gain_file"]
+        run.__signature__ = inspect.Signature([*own, *flags])  # type: ignore[attr-defined]
+        run.__annotations__ = {parameter.name: parameter.annotation for parameter in own + flags}
+        return run
+
+    return decorate
 
 
 def parse_value(text: str) -> Any:

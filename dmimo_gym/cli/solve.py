@@ -17,6 +17,7 @@ from dmimo_gym.files import decisions
 _MOST_ADVISED_DROPS = 5  # advice solves many variants of a drop
 
 
+@shared.with_gain_file("file")
 def solve(
     file: Annotated[Path, Argument(help="Gains: .mat, CSV, TSV, text, .xlsx, .npy or .npz.")],
     policy: Annotated[str, Option(help="A name, a saved model or module:factory.")] = "search",
@@ -27,20 +28,15 @@ def solve(
     out: Annotated[Path | None, Option(help="Write the decision: .mat, .csv or .json.")] = None,
     overwrite: Annotated[bool, Option("--overwrite", help="Let --out replace a file.")] = False,
     as_json: shared.JsonOption = False,
-    units: shared.UnitsOption = None,
-    variable: shared.VariableOption = None,
-    rows: shared.RowsOption = None,
-    drop_axis: shared.DropAxisOption = None,
-    stacked_drops: shared.StackedOption = None,
-    pilots: shared.PilotsOption = None,
+    *,
+    gain_file: shared.GainFile,
 ) -> None:
     """Choose links and powers for the networks in a gain file."""
     if out:
         decisions.check_target(out, overwrite)
         if out.exists() and file.exists() and out.samefile(file):
             raise InputError(f"--out would replace the gain file {file}")
-    source = shared.GainFile(file, units, variable, rows, drop_axis, stacked_drops, pilots)
-    task = shared.build_task(STATIC_ID, scenario, shared.parse_fields(assignments), source, seed)
+    task = shared.build_task(STATIC_ID, scenario, shared.parse_fields(assignments), gain_file, seed)
     count = len(task.networks)
     networks = task.networks[: count if drops is None else check_integer("drops", drops, 1, count)]
     decide, solved, advised = decider(policy, task.scenario, seed), [], 0
