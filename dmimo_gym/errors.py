@@ -14,6 +14,10 @@ class InputError(ValueError):
     """A mistake in what the user gave. The message is one line and names the cause."""
 
 
+class UnknownKeywordError(InputError, TypeError):
+    """A misspelt keyword, which Python programs expect as a TypeError."""
+
+
 class MissingExtraError(ImportError):
     """An optional dependency is not installed."""
 
@@ -56,6 +60,13 @@ def check_number(name: str, value: Any, low: float, high: float) -> float:
     if not real or not low <= value <= high:
         raise InputError(f"{name} must be a number from {low:g} to {high:g}, not {value!r}")
     return float(value)
+
+
+def check_flag(name: str, value: Any) -> bool:
+    """Return `value` as a bool, if it is one."""
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{name} must be true or false, not {value!r}")
+    return bool(value)
 
 
 def real_array(name: str, value: Any) -> NDArray[Any]:

@@ -7,8 +7,17 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Self
 
-from dmimo_gym.errors import InputError, check_choices, check_integer, check_number, unknown_choice
+from dmimo_gym.errors import (
+    InputError,
+    UnknownKeywordError,
+    check_choices,
+    check_flag,
+    check_integer,
+    check_number,
+    unknown_choice,
+)
 from dmimo_gym.importing import is_reference, reference_to
+from dmimo_gym.model.deployment import Area, Positions, are_positions, area_of, checked_fixed_aps
 
 MAX_APS = 10_000
 MAX_UES = 5_000
@@ -16,6 +25,10 @@ MAX_LINKS = 10_000_000
 MAX_PILOTS = 2_000
 PROPAGATION_NAMES = ("three-slope", "three-slope-correlated", "urban-microcell")
 PILOT_RULE_NAMES = ("random", "master-ap", "greedy")
+DECODING_NAMES = ("equal", "lsfd")
+GOAL_NAMES = ("sum-se", "proportional-fair", "max-min", "energy-efficiency")
+FUNCTION_FIELDS = ("propagation", "pilot_assignment", "goal")  # these may name a user's code
+PROBLEM_FIELDS = ("decoding", "zero_forced_pilots", "goal", "max_ues_per_ap")
 
 _THERMAL_NOISE_MW_PER_HZ = 1.380649e-23 * 290.0 * 1e3
 _INTEGER_RANGES = {
@@ -24,9 +37,9 @@ _INTEGER_RANGES = {
     "num_antennas": (1, 100_000),
     "pilot_length": (1, MAX_PILOTS),
     "coherence_length": (2, 10**9),
+    "zero_forced_pilots": (0, MAX_PILOTS),
 }
 _NUMBER_RANGES = {
-    "area_side_m": (1e-3, 1e7),
     "pilot_power_mw": (1e-9, 1e7),
     "data_power_mw": (1e-9, 1e7),
     "bandwidth_hz": (1.0, 1e13),
@@ -34,11 +47,12 @@ _NUMBER_RANGES = {
     "link_penalty": (0.0, 1e6),
     "min_se": (0.0, 1e3),
     "qos_penalty": (0.0, 1e9),
+    "amplifier_efficiency": (1e-6, 1.0),
+    "ue_circuit_w": (0.0, 1e6),
+    "antenna_circuit_w": (0.0, 1e6),
+    "fronthaul_fixed_w": (0.0, 1e6),
+    "fronthaul_w_per_gbps": (0.0, 1e6),
 }
-
-
-class _UnknownFieldError(InputError, TypeError):
-    """A misspelt keyword, which Python programs expect as a TypeError."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,15 +62,32 @@ class Scenario:
     Attributes:
         num_antennas: Antennas at each AP.
         pilot_length: Symbols of a coherence block spent on pilots, and so the number of pilots.
-        area_side_m: Side of the square, which wraps around.
+        area_side_m: Side of the square over which APs and UEs are drawn. With positions in
+            `fixed_aps` it is None unless given, and UEs are drawn over the APs' bounding box.
         data_power_mw: A UE's power at power factor 1.
         propagation: A model's name, or a function `(ap_positions_m, ue_positions_m, scenario,
             rng)` that returns linear gains (M, T), or the `module:name` of one.
         pilot_assignment: A rule's name, or a function `(gain, scenario, rng)` that returns
             pilots (T,), or the `module:name` of one.
         link_penalty: Price of a link, in bit/s/Hz.
-        min_se: Least spectral efficiency that meets a UE's QoS, in bit/s/Hz.
+        min_se: Minimum spectral efficiency that meets a UE's QoS, in bit/s/Hz.
         qos_penalty: Reward lost for each bit/s/Hz by which a UE falls short.
+        decoding: How the CPU weighs the APs' outputs: "equal", or "lsfd" for large-scale fading
+            decoding.
+        zero_forced_pilots: How many of its strongest pilots each AP nulls: fewer than
+            `num_antennas`, and at most `pilot_length`. At 0 the APs use maximum ratio.
+        goal: The utility: "sum-se", "proportional-fair", "max-min" or "energy-efficiency", or a
+            function from the UEs' SEs (T,) to a number, or the `module:name` of one.
+        max_ues_per_ap: A hard cap on the UEs that one AP serves, or None.
+        amplifier_efficiency: Share of a UE's amplifier power that is radiated.
+        ue_circuit_w: Circuit power of each UE.
+        antenna_circuit_w: Circuit power of each antenna of an AP that is awake.
+        fronthaul_fixed_w: Fronthaul power of each AP that is awake.
+        fronthaul_w_per_gbps: Fronthaul power for the traffic that an AP carries.
+        fixed_aps: One deployment for every drop: a seed, or positions (M, 2) in m, which set
+            `num_aps`. With None each drop draws its own APs. `load_scenario` also takes a file.
+        wrap_around: Whether the area's opposite edges are joined. It is on by default, but off
+            for positions in `fixed_aps`.
     """
 
     num_aps: int = 100
@@ -64,7 +95,7 @@ class Scenario:
     num_antennas: int = 4
     pilot_length: int = 5
     coherence_length: int = 200
-    area_side_m: float = 1000.0
+    area_side_m: float | None = 1000.0
     pilot_power_mw: float = 100.0
     data_power_mw: float = 100.0
     bandwidth_hz: float = 20e6
@@ -74,17 +105,56 @@ class Scenario:
     link_penalty: float = 0.001
     min_se: float = 0.2
     qos_penalty: float = 10.0
+    decoding: str = "equal"
+    zero_forced_pilots: int = 0
+    goal: str | Callable[..., Any] = "sum-se"
+    max_ues_per_ap: int | None = None
+    amplifier_efficiency: float = 0.4
+    ue_circuit_w: float = 0.1
+    antenna_circuit_w: float = 0.2
+    fronthaul_fixed_w: float = 0.825
+    fronthaul_w_per_gbps: float = 0.25
+    fixed_aps: int | Positions | None = None
+    wrap_around: bool = True
 
     def __new__(cls, **fields: Any) -> Self:
         for name in fields.keys() - cls.__dataclass_fields__.keys():
-            raise _UnknownFieldError(*unknown_choice("scenario field", name, SCENARIO_FIELDS).args)
-        return super().__new__(cls)
+            raise UnknownKeywordError(*unknown_choice("scenario field", name, SCENARIO_FIELDS).args)
+        scenario = super().__new__(cls)
+        if are_positions(fields.get("fixed_aps")):
+            # Positions change other fields' defaults, and only here can a default be told apart.
+            vars(scenario)["_given"] = fields.keys()
+        return scenario
 
     def __post_init__(self) -> None:
+        values = vars(self)  # the way to write to a frozen instance
+        values["fixed_aps"] = checked_fixed_aps(self.fixed_aps)
+        if isinstance(self.fixed_aps, tuple):
+            given = values.pop("_given")
+            implied = {"num_aps": len(self.fixed_aps), "area_side_m": None, "wrap_around": False}
+            values.update({name: value for name, value in implied.items() if name not in given})
         for name, limits in _INTEGER_RANGES.items():
-            object.__setattr__(self, name, check_integer(name, getattr(self, name), *limits))
+            values[name] = check_integer(name, values[name], *limits)
         for name, bounds in _NUMBER_RANGES.items():
-            object.__setattr__(self, name, check_number(name, getattr(self, name), *bounds))
+            values[name] = check_number(name, values[name], *bounds)
+        if self.area_side_m is not None:
+            values["area_side_m"] = check_number("area_side_m", self.area_side_m, 1e-3, 1e7)
+        if (cap := self.max_ues_per_ap) is not None:
+            values["max_ues_per_ap"] = check_integer("max_ues_per_ap", cap, 1, MAX_UES)
+        values["wrap_around"] = check_flag("wrap_around", self.wrap_around)
+        values["area"] = area_of(self.fixed_aps, self.area_side_m, self.wrap_around)
+        _check_part("propagation", self.propagation, PROPAGATION_NAMES)
+        _check_part("pilot_assignment", self.pilot_assignment, PILOT_RULE_NAMES)
+        _check_part("goal", self.goal, GOAL_NAMES)
+        check_choices("decoding", [self.decoding], DECODING_NAMES)
+        self._check_sizes()
+
+    def _check_sizes(self) -> None:
+        if isinstance(self.fixed_aps, tuple) and len(self.fixed_aps) != self.num_aps:
+            raise InputError(
+                f"num_aps is {self.num_aps}, but fixed_aps has {len(self.fixed_aps)} positions, "
+                "one for each AP"
+            )
         if self.num_aps * self.num_ues > MAX_LINKS:
             raise InputError(
                 f"num_aps x num_ues is {self.num_aps * self.num_ues:,} links, "
@@ -95,8 +165,37 @@ class Scenario:
                 f"pilot_length ({self.pilot_length}) must be less than coherence_length "
                 f"({self.coherence_length}), or no symbol is left for data"
             )
-        _check_part("propagation", self.propagation, PROPAGATION_NAMES)
-        _check_part("pilot_assignment", self.pilot_assignment, PILOT_RULE_NAMES)
+        if self.zero_forced_pilots >= self.num_antennas:
+            raise InputError(
+                f"zero_forced_pilots ({self.zero_forced_pilots}) must be less than num_antennas "
+                f"({self.num_antennas}), since each nulled pilot costs an antenna"
+            )
+        if self.zero_forced_pilots > self.pilot_length:
+            raise InputError(
+                f"zero_forced_pilots ({self.zero_forced_pilots}) must be at most pilot_length "
+                f"({self.pilot_length}), the number of pilots"
+            )
+        if self.max_ues_per_ap and self.max_ues_per_ap * self.num_aps < self.num_ues:
+            raise InputError(
+                f"max_ues_per_ap x num_aps ({self.max_ues_per_ap} x {self.num_aps}) must be at "
+                f"least num_ues ({self.num_ues}), or the APs cannot serve every UE"
+            )
+
+    @property
+    def is_papers_problem(self) -> bool:
+        """Whether the receiver and the goal are the paper's, with no cap on an AP's UEs."""
+        return all(getattr(self, name) == getattr(Scenario, name) for name in PROBLEM_FIELDS)
+
+    @property
+    def runs_own_code(self) -> bool:
+        """Whether the propagation, the pilot rule or the goal is a user's function."""
+        parts = [getattr(self, name) for name in FUNCTION_FIELDS]
+        return any(callable(part) or is_reference(part) for part in parts)
+
+    @cached_property
+    def area(self) -> Area:
+        """The rectangle over which UEs are drawn."""
+        return area_of(self.fixed_aps, self.area_side_m, self.wrap_around)
 
     @cached_property
     def noise_power_mw(self) -> float:
@@ -124,12 +223,24 @@ class Scenario:
         return math.expm1(min(self.min_se * math.log(2) / self.prelog, 200.0))
 
     def replace(self, **fields: Any) -> Self:
-        """Return a copy with other values in `fields`."""
-        return dataclasses.replace(self, **fields)
+        """Return a copy with other values in `fields`.
+
+        New positions in `fixed_aps` set `num_aps`. Where they take the place of drawn APs, or the
+        other way round, `area_side_m` and `wrap_around` return to their defaults unless given.
+        """
+        kept = {name: getattr(self, name) for name in SCENARIO_FIELDS}
+        placed = are_positions(fields.get("fixed_aps", self.fixed_aps))
+        if placed:
+            del kept["num_aps"]
+        if placed != are_positions(self.fixed_aps):
+            del kept["area_side_m"], kept["wrap_around"]
+        return type(self)(**{**kept, **fields})
 
     def to_dict(self) -> dict[str, Any]:
         """Return the fields as values that JSON can hold, with functions by name."""
         values = {name: getattr(self, name) for name in SCENARIO_FIELDS}
+        if isinstance(self.fixed_aps, tuple):
+            values["fixed_aps"] = [list(position) for position in self.fixed_aps]
         return {name: reference_to(v) if callable(v) else v for name, v in values.items()}
 
 
@@ -151,4 +262,11 @@ NAMED_SCENARIOS = {
         pilot_length=10,
         noise_figure_db=7,
     ),
+    "overloaded": Scenario(num_aps=20, num_ues=64),
+    "lsfd": Scenario(decoding="lsfd"),
+    "zero-forcing": Scenario(decoding="lsfd", zero_forced_pilots=2),
+    "fair": Scenario(decoding="lsfd", goal="proportional-fair"),
+    "max-min": Scenario(decoding="lsfd", goal="max-min"),
+    "energy": Scenario(decoding="lsfd", goal="energy-efficiency"),
+    "capped": Scenario(decoding="lsfd", max_ues_per_ap=2),
 }
