@@ -1,7 +1,10 @@
-"""Keep a user's text as text in a terminal, a spreadsheet, LaTeX and a plot."""
+"""Keep a user's text as text in a terminal, a shell, a spreadsheet, LaTeX, Markdown and a plot."""
 
 import csv
 import io
+import os
+import re
+import shlex
 import unicodedata
 from collections.abc import Iterable
 
@@ -14,7 +17,10 @@ _LATEX = {
     "<": r"\textless{}",
     ">": r"\textgreater{}",
     "|": r"\textbar{}",
+    "Δ": r"$\Delta$",
 }
+_BARE_WORD = re.compile(r"--?[\w-]+|[\w./][\w./:=+-]*")
+_LIVE_IN_DOUBLE_QUOTES = re.compile(r'[$`"!“”„]|\\\\|\\$')
 
 
 def printable(text: str) -> str:
@@ -30,6 +36,32 @@ def printable(text: str) -> str:
 def latex(text: str) -> str:
     """Escape text for LaTeX."""
     return "".join(_LATEX.get(character, character) for character in printable(text))
+
+
+def markdown(text: str) -> str:
+    """Escape text for a line or a table cell of Markdown."""
+    return re.sub(r"[\\`*_\[\]<>|&$~]", lambda found: f"&#{ord(found[0])};", printable(text))
+
+
+def command_line(words: Iterable[str]) -> str:
+    """Return a command that POSIX shells, cmd and PowerShell all split into these words.
+
+    They share only double quotes. A word that is not safe in those is quoted for this system.
+    """
+    return " ".join(map(_shell_word, words))
+
+
+def _shell_word(word: str) -> str:
+    if _BARE_WORD.fullmatch(word):
+        return word
+    if not _LIVE_IN_DOUBLE_QUOTES.search(word):
+        return f'"{word}"'
+    if os.name != "nt":
+        return shlex.quote(word)
+    if re.search("[$`“”„]", word):  # PowerShell would act on these, and cmd has no other quotes
+        return "'" + word.replace("'", "''") + "'"
+    doubled = re.sub(r'(\\+)(?="|$)', r"\1\1", word)  # backslashes escape only before a quote
+    return '"' + doubled.replace('"', '""') + '"'
 
 
 def plot_label(text: str) -> str:

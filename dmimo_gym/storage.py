@@ -1,18 +1,22 @@
-"""Write files atomically, and check the version of the formats that the project defines."""
+"""Write files atomically, hold a run's folder, and check the version of a stored format."""
 
+import errno
 import json
 import os
 import reprlib
 import uuid
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 from dmimo_gym.errors import InputError
+from dmimo_gym.terminal import note
 
 PathLike = str | os.PathLike[str]
+SETTINGS = "settings.json"
 _PARTIAL = ".partial-"
+_LOCK = ".lock"
 
 
 @contextmanager
@@ -24,6 +28,15 @@ def atomic_path(path: Path) -> Iterator[Path]:
         os.replace(scratch, path)
     finally:
         scratch.unlink(missing_ok=True)
+
+
+@contextmanager
+def unless_locked(path: Path) -> Iterator[None]:
+    """Go on with a note if `path` cannot be replaced, as on Windows while Excel has it open."""
+    try:
+        yield
+    except PermissionError:
+        note(f"could not update {path}: another program may have it open")
 
 
 def write_text(path: Path, text: str) -> None:
@@ -62,31 +75,89 @@ def check_version(source: object, version: object, newest_version: int) -> None:
         )
 
 
+def _is_content(path: Path) -> bool:
+    return path.name != _LOCK and not path.name.startswith(_PARTIAL)
+
+
 def check_unused(folder: Path, advice: str = "choose another folder") -> None:
     """Refuse a folder that holds anything but the scraps of an interrupted write."""
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder} is a file, not a folder")
-    if folder.exists() and any(not item.name.startswith(_PARTIAL) for item in folder.iterdir()):
+    if folder.exists() and any(map(_is_content, folder.iterdir())):
         raise InputError(f"{folder} is not empty, and nothing in it is overwritten: {advice}")
+
+
+@contextmanager
+def new_folder(folder: Path) -> Iterator[None]:
+    """Hold an unused folder, so that no other run can write to it meanwhile."""
+    with _held(folder, lambda: check_unused(folder)):
+        yield
+
+
+@contextmanager
+def run_folder(
+    folder: Path, format_name: str, version: int, settings: Mapping[str, Any], resume: bool
+) -> Iterator[None]:
+    """Hold an unused folder for a new run, or that of a run with these settings to resume it."""
+    path, wanted = folder / SETTINGS, json.loads(json.dumps(settings))
+
+    def check() -> None:
+        if not (resume and path.exists()):
+            advice = "choose another folder" + ", or go on with --resume" * path.exists()
+            check_unused(folder, advice)
+            return
+        stored = read_json(path, format_name, version)["settings"]
+        # Between releases much else differs too, and none of it can be put right.
+        release = [{"package_version": some.get("package_version")} for some in (stored, wanted)]
+        if differences := list(_differences(*release)) or list(_differences(stored, wanted)):
+            raise InputError(
+                f"cannot resume {folder}, which has other settings: {'; '.join(differences)}"
+            )
+
+    with _held(folder, check):
+        if not path.exists():
+            write_json(path, {"format": format_name, "format_version": version, "settings": wanted})
+        yield
 
 
 def open_run_folder(
     folder: Path, format_name: str, version: int, settings: Mapping[str, Any], resume: bool
 ) -> None:
-    """Start a run in an unused folder, or check that the run to resume has these settings."""
-    path = folder / "settings.json"
-    wanted = json.loads(json.dumps(settings))
-    if resume and path.exists():
-        stored = read_json(path, format_name, version)["settings"]
-        if differences := list(_differences(stored, wanted)):
-            raise InputError(
-                f"cannot resume {folder}, which has other settings: {'; '.join(differences)}"
-            )
-        return
-    advice = "choose another folder"
-    check_unused(folder, f"{advice}, or go on with --resume" if path.exists() else advice)
+    """Check or start a run's folder as `run_folder` does, without holding it."""
+    with run_folder(folder, format_name, version, settings, resume):
+        pass
+
+
+@contextmanager
+def _held(folder: Path, check: Callable[[], None]) -> Iterator[None]:
+    if not (folder / _LOCK).exists():
+        check()  # a folder that is refused is left as it was
+    with locked(folder):
+        check()
+        yield
+
+
+@contextmanager
+def locked(folder: Path) -> Iterator[None]:
+    """Refuse a folder that another run holds. The system frees the lock of a killed run."""
+    import filelock  # it loads asyncio, which an environment does not need
+
     folder.mkdir(parents=True, exist_ok=True)
-    write_json(path, {"format": format_name, "format_version": version, "settings": wanted})
+    lock = filelock.FileLock(folder / _LOCK)
+    try:
+        lock.acquire(blocking=False)
+    except filelock.Timeout:
+        raise InputError(
+            f"{folder} is in use by another run: wait for it to end, or choose another folder"
+        ) from None
+    except (NotImplementedError, OSError) as error:
+        if getattr(error, "errno", errno.ENOLCK) not in (errno.ENOLCK, errno.ENOTSUP):
+            raise
+        note(f"the file system of {folder} has no locks: start no second run on this folder")
+    try:
+        yield
+    finally:
+        lock.release()
 
 
 def _differences(stored: dict[str, Any], wanted: dict[str, Any]) -> Iterator[str]:

@@ -3,12 +3,14 @@
 import logging
 import multiprocessing
 import os
+import pickle
+import signal
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError, ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, TypeVar
@@ -23,6 +25,7 @@ Result = TypeVar("Result")
 
 _CONNECT_TIMEOUT_S = 4
 _AHEAD_PER_WORKER = 8
+_DASK_LOGGERS = ("distributed", "distributed.client", "tornado.application")
 
 
 @dataclass(frozen=True)
@@ -31,6 +34,7 @@ class Workers:
 
     submit: Callable[..., Any] | None = None
     count: Callable[[], int] = lambda: 1
+    guard: Callable[[], AbstractContextManager[Any]] = nullcontext  # words a loss of workers
 
     def map(self, function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
         """Yield `function(item)` for each item."""
@@ -39,62 +43,120 @@ class Workers:
             return
         pending: deque[Any] = deque()
         for item in items:
-            # cloudpickle carries a user's lambdas and notebook functions too.
-            pending.append(self.submit(_call, cloudpickle.dumps((function, item))))
-            while pending and (
-                pending[0].done() or len(pending) > _AHEAD_PER_WORKER * self.count()
-            ):
-                yield pending.popleft().result()
+            pickled = _pickled(function, item)
+            with self.guard():
+                pending.append(self.submit(_call, pickled))
+                most = _AHEAD_PER_WORKER * self.count()
+            while pending and (pending[0].done() or len(pending) > most):
+                yield self._result(pending.popleft())
         while pending:
-            yield pending.popleft().result()
+            yield self._result(pending.popleft())
+
+    def _result(self, future: Any) -> Any:
+        with self.guard():
+            return future.result()
 
 
-@contextmanager
-def open_workers(jobs: int = 1, scheduler: str | None = None) -> Iterator[Workers]:
+def open_workers(jobs: int = 1, scheduler: str | None = None) -> AbstractContextManager[Workers]:
     """Start `jobs` local processes, or connect to a Dask scheduler."""
     check_integer("jobs", jobs, 1, 1024)
     if scheduler is not None:
-        with _dask_workers(scheduler) as workers:
-            yield workers
-    elif jobs == 1:
-        yield Workers()
-    else:
-        pool = ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn"), _follow_parent)
-        try:
-            yield Workers(pool.submit, lambda: jobs)
-        except BrokenProcessPool:
-            raise WorkerError(
-                "a worker process died: a policy crashed it, memory ran out, or a script that "
-                "uses jobs lacks `if __name__ == '__main__':`"
-            ) from None
-        finally:
-            pool.shutdown(cancel_futures=True)
+        return _dask_workers(scheduler)
+    return _local_workers(jobs) if jobs > 1 else nullcontext(Workers())
+
+
+@contextmanager
+def _local_workers(jobs: int) -> Iterator[Workers]:
+    pool = ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn"), _follow_parent)
+
+    def submit(*call: Any) -> Any:
+        with _interrupts_held():  # a process that starts here inherits that
+            return pool.submit(*call)
+
+    try:
+        yield Workers(submit, lambda: jobs)
+    except BrokenProcessPool:
+        raise WorkerError(
+            "a worker process died: a policy crashed it, memory ran out, or a script that "
+            "uses jobs lacks `if __name__ == '__main__':`"
+        ) from None
+    except BaseException:
+        _kill(pool)
+        raise
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def _kill(pool: Any) -> None:
+    """End the work under way, which before Python 3.14 a pool has no public way to do."""
+    for process in list(pool._processes.values()):
+        process.kill()
+    pool._result_queue._writer.close()  # or the pool could wait for the rest of half a result
+
+
+@contextmanager
+def _interrupts_held() -> Iterator[None]:
+    if not hasattr(signal, "pthread_sigmask"):  # Windows
+        yield
+        return
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
 @contextmanager
 def _dask_workers(address: str) -> Iterator[Workers]:
     require_extra("cluster", "distributed")
-    from distributed import Client, KilledWorker
+    from distributed import Client
 
-    logger = logging.getLogger("distributed.client")
-    level = logger.level
-    logger.setLevel(logging.CRITICAL + 1)  # its failures are reported here, in one line
-    try:
+    with _silenced(_DASK_LOGGERS):  # their failures are reported here, in one line
         try:
             client = Client(address, timeout=_CONNECT_TIMEOUT_S, set_as_default=False)
         except (OSError, ValueError, RuntimeError) as error:
             raise InputError(f"cannot reach a Dask scheduler at {address}: {error}") from None
-        with client:
-            if not client.nthreads():
-                note(f"waiting for workers to join the scheduler at {address}")
-            try:
-                yield Workers(
-                    partial(client.submit, pure=False), lambda: len(client.nthreads()) + 1
-                )
-            except (CancelledError, KilledWorker, ConnectionError) as error:
-                raise WorkerError(f"the Dask cluster lost the work: {error}") from None
+        try:
+            with _cluster_losses():
+                if not client.nthreads():
+                    note(f"waiting for workers to join the scheduler at {address}")
+            submit = partial(client.submit, pure=False)
+            yield Workers(submit, lambda: len(client.nthreads()) + 1, _cluster_losses)
+        finally:
+            with suppress(OSError, CancelledError):  # a lost scheduler cannot be told
+                client.close()
+
+
+@contextmanager
+def _cluster_losses() -> Iterator[None]:
+    """Dask has many errors for a lost scheduler or worker, and they share no base class."""
+    try:
+        yield
+    except Exception as error:
+        reason = str(error).partition("\n")[0] or type(error).__name__
+        raise WorkerError(f"the Dask cluster lost the work: {reason}") from None
+
+
+@contextmanager
+def _silenced(names: Iterable[str]) -> Iterator[None]:
+    levels = {logger: logger.level for logger in map(logging.getLogger, names)}
+    for logger in levels:
+        logger.setLevel(logging.CRITICAL + 1)
+    try:
+        yield
     finally:
-        logger.setLevel(level)
+        for logger, level in levels.items():
+            logger.setLevel(level)
+
+
+def _pickled(function: Callable[..., Any], item: Any) -> bytes:
+    try:  # cloudpickle carries a user's lambdas and notebook functions too
+        return cloudpickle.dumps((function, item))
+    except (TypeError, pickle.PicklingError) as error:
+        raise InputError(
+            f"a function of the scenario cannot be sent to workers ({error}): "
+            "name it as module:function, or use one job"
+        ) from None
 
 
 def _call(pickled: bytes) -> Any:
@@ -103,7 +165,8 @@ def _call(pickled: bytes) -> Any:
 
 
 def _follow_parent() -> None:
-    """End this worker when its parent is killed, which a pool does not do."""
+    """Leave Ctrl-C to the parent, and end when the parent is killed, which a pool does not do."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
 
     def watch() -> None:
         if parent := multiprocessing.parent_process():

@@ -4,10 +4,11 @@ import io
 from pathlib import Path
 from typing import Any
 
+import matplotlib
 from matplotlib.figure import Figure
 
 from dmimo_gym.escaping import plot_label
-from dmimo_gym.storage import atomic_path
+from dmimo_gym.storage import atomic_path, unless_locked
 
 # From Okabe and Ito's palette for colour-blind readers, without its faint yellow.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#000000", "#E69F00", "#56B4E9")
@@ -57,7 +58,18 @@ def png_bytes(figure: Figure) -> bytes:
     return buffer.getvalue()
 
 
-def save_figure(figure: Figure, path: Path) -> None:
-    """Write a PNG atomically."""
-    with atomic_path(path) as scratch:
-        scratch.write_bytes(png_bytes(figure))
+def pdf_bytes(figure: Figure) -> bytes:
+    """Render a figure for a paper: with TrueType fonts, since publishers refuse Type 3."""
+    buffer = io.BytesIO()
+    with matplotlib.rc_context({"pdf.fonttype": 42}):
+        figure.savefig(buffer, format="pdf", metadata={"CreationDate": None})
+    return buffer.getvalue()
+
+
+def save_figure(figure: Figure, path: Path) -> bytes:
+    """Write a PNG, and a PDF beside it. Return the PNG. A file that a viewer locks is skipped."""
+    png = png_bytes(figure)
+    for target, content in ((path, png), (path.with_suffix(".pdf"), pdf_bytes(figure))):
+        with unless_locked(target), atomic_path(target) as scratch:
+            scratch.write_bytes(content)
+    return png
