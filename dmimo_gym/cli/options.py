@@ -1,5 +1,6 @@
 """The options that commands share, and the task that they describe."""
 
+import ast
 import functools
 import inspect
 import json
@@ -17,13 +18,15 @@ from dmimo_gym.files.units import UNITS
 from dmimo_gym.model.mobility import MOBILITY_FIELDS
 from dmimo_gym.model.scenario import NAMED_SCENARIOS, SCENARIO_FIELDS
 
+_WORDS = {"true": True, "false": False, "none": None, "null": None}
+
 ScenarioOption = Annotated[
     str | None, Option("--scenario", help=f"{', '.join(NAMED_SCENARIOS)}, or a TOML file.")
 ]
 SetOption = Annotated[
     list[str] | None, Option("--set", metavar="FIELD=VALUE", help="Change a setting. Repeatable.")
 ]
-EnvOption = Annotated[str, Option("--env", help=f"{STATIC_ID} or {MOBILE_ID}.")]
+EnvOption = Annotated[str, Option("--env", help=f"{STATIC_ID}, DistMIMOPilots-v0 or {MOBILE_ID}.")]
 SeedOption = Annotated[int, Option("--seed", help="Fixes all that is random.")]
 JobsOption = Annotated[int, Option("--jobs", help="Processes to use. It changes no figure.")]
 JsonOption = Annotated[bool, Option("--json", help="Print the results as JSON.")]
@@ -87,13 +90,22 @@ def with_gain_file(path_parameter: str) -> Callable[[Callable[..., Any]], Callab
 
 
 def parse_value(text: str) -> Any:
-    """Read a number or a list as such, and anything else as text."""
-    for read in (int, float, json.loads):
+    """Read a number, a list, true, false or none as such, and anything else as text."""
+    if (word := text.strip().lower()) in _WORDS:
+        return _WORDS[word]
+    for read in (int, float, json.loads, _sequence):
         try:
             return read(text)
-        except ValueError:
+        except (ValueError, SyntaxError, TypeError, RecursionError):
             continue
     return text.strip()
+
+
+def _sequence(text: str) -> Any:
+    """Read a list as Python prints it, such as `[(0, 0), (50, 0)]`."""
+    if not text.strip().startswith(("(", "[")):
+        raise ValueError(text)
+    return ast.literal_eval(text.strip())
 
 
 def parse_fields(assignments: list[str] | None) -> dict[str, Any]:
@@ -117,7 +129,7 @@ def build_task(
         for name in file.options():
             raise InputError(f"--{name.replace('_', '-')} describes a file: add --networks FILE")
         return make_task(env, scenario, **fields)
-    if env != STATIC_ID or fields.keys() & MOBILITY_FIELDS:
+    if env == MOBILE_ID or fields.keys() & MOBILITY_FIELDS:
         return make_task(env, scenario, file.path, **fields)  # which says why it cannot be
     networks = load_networks(file.path, scenario=scenario, seed=seed, **file.options(), **fields)
     return make_task(env, networks=networks)

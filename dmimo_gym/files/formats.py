@@ -2,6 +2,9 @@
 
 import zipfile
 from pathlib import Path
+from typing import Any
+
+from numpy.typing import NDArray
 
 from dmimo_gym.errors import InputError, MissingExtraError
 from dmimo_gym.files import matlab, numpy_files
@@ -59,3 +62,15 @@ def _read(path: Path, wanted: str | None) -> dict[str, Variable]:
     if matlab.OCTAVE_NAME.search(text, 0, 4096):
         return matlab.read_octave_text(text)
     return {"": read_table(text_cells(text))}
+
+
+def named_arrays(path: Path) -> dict[str, NDArray[Any]]:
+    """Return a file's numeric arrays by name, and the columns of a table that has a header."""
+    arrays = {}
+    for name, variable in read_variables(path, None).items():
+        if variable.column_labels:
+            labels = (f"{name}.{label}".lstrip(".") for label in variable.column_labels)
+            arrays.update(zip(labels, variable.values.T, strict=True))
+        else:
+            arrays[name] = variable.values
+    return arrays

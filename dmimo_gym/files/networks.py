@@ -9,6 +9,7 @@ from dmimo_gym.arrays import Floats
 from dmimo_gym.errors import InputError, check_choices, check_integer
 from dmimo_gym.files.formats import read_variables
 from dmimo_gym.files.gains import Gains, Tell, arrange, choose_units, choose_variable
+from dmimo_gym.files.numpy_files import save_networks as save_networks
 from dmimo_gym.files.numpy_files import saved_scenario
 from dmimo_gym.files.pilots import counted_from_zero, find_pilots, stated_pilot_length
 from dmimo_gym.files.scenarios import ScenarioLike, load_scenario
