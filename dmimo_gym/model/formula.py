@@ -1,7 +1,6 @@
-"""The SINR and reward formula, in its one home.
+"""What decisions earn: the receiver's SINRs, the goal's utility, and the prices.
 
-Uplink with MMSE estimates and maximum-ratio combining, as docs/model.md states it. Arrays here
-are UE by AP, so that the inner loops run over adjacent memory, and nothing is validated.
+Arrays here are UE by AP, and nothing is validated.
 """
 
 from typing import Any, NamedTuple
@@ -11,19 +10,35 @@ from numpy.typing import NDArray
 
 from dmimo_gym.arrays import Floats, Integers
 from dmimo_gym.jit import compiled
+from dmimo_gym.model.energy import PowerModel, consumed_w
+from dmimo_gym.model.goals import goal_of
+from dmimo_gym.model.receivers import receiver_of
+from dmimo_gym.model.receivers.base import Batch
 from dmimo_gym.model.scenario import Scenario
+from dmimo_gym.model.sinr import array_gain, coupled_sinr, estimate_quality, leaking  # noqa: F401
 
 
 class Scores(NamedTuple):
-    """What K decisions earn on each of B drops. Shapes are (B, K, T) unless stated."""
+    """What K decisions earn on each of B drops."""
 
-    signal: Floats
-    interference: Floats  # noise included
-    sinr: Floats
-    se: Floats
-    ue_reward: Floats
+    signal: Floats  # (B, K, T)
+    interference: Floats  # (B, K, T), noise included
+    sinr: Floats  # (B, K, T)
+    se: Floats  # (B, K, T)
+    ue_reward: Floats  # (B, K, T)
     fronthaul_load: Floats  # (B, K, M)
-    totals: Floats  # (B, K, 3): the sum SE, the number of links and the QoS cost
+    sum_se: Floats  # (B, K), like all below
+    num_links: Floats
+    qos_cost: Floats
+    power_w: Floats
+    utility: Floats
+
+
+class _Prices(NamedTuple):
+    prelog: float
+    link_penalty: float
+    min_se: float
+    qos_penalty: float
 
 
 def score(
@@ -34,35 +49,65 @@ def score(
     Args:
         gain: Linear gains, (B, T, M).
         pilots: (B, T).
-        links: Booleans, or floats in [0, 1] for a relaxed association, (B, K, T, M).
+        links: Booleans, or with equal weights floats for a relaxed association, (B, K, T, M).
         power: Power factors, (B, K, T).
     """
-    antennas = float(scenario.num_antennas)
-    signal, interference = _signal_and_interference(
-        gain, pilots, links, power, scenario.pilot_snr, scenario.data_snr, antennas
-    )
-    prices = (scenario.prelog, scenario.link_penalty, scenario.min_se, scenario.qos_penalty)
-    return Scores(signal, interference, *_reward_terms(signal, interference, links, *prices))
+    leak = leaking(scenario, gain, pilots, scenario.pilot_snr)
+    batch = Batch(gain, leak, pilots, scenario.pilot_snr, scenario.data_snr, array_gain(scenario))
+    ratio = receiver_of(scenario).signal_and_interference(batch, links, scenario.data_snr * power)
+    prices = _Prices(scenario.prelog, scenario.link_penalty, scenario.min_se, scenario.qos_penalty)
+    scores = _sum_se_scores(*ratio, links, power, prices, PowerModel.of(scenario))
+    goal = goal_of(scenario)
+    if goal.additive:
+        return scores
+    utility = goal.utility(scores.se, scores.power_w, scenario)
+    ue_reward = scores.ue_reward - scores.se + utility[..., None] / scenario.num_ues
+    return scores._replace(utility=utility, ue_reward=ue_reward)
 
 
 @compiled
-def estimate_quality(gain: Floats, pilots: Integers, pilot_snr: float) -> Floats:
-    """Return each channel estimate's variance as a share of the link's gain, (T, M)."""
-    num_ues, num_aps = gain.shape
-    scale = np.ones((pilots.max() + 1, num_aps))
-    for ue in range(num_ues):
-        heard = scale[pilots[ue]]
-        for ap in range(num_aps):
-            heard[ap] += pilot_snr * gain[ue, ap]
-    for pilot in range(len(scale)):
-        for ap in range(num_aps):
-            scale[pilot, ap] = pilot_snr / scale[pilot, ap]
-    quality = np.empty((num_ues, num_aps))
-    for ue in range(num_ues):
-        heard = scale[pilots[ue]]
-        for ap in range(num_aps):
-            quality[ue, ap] = gain[ue, ap] * heard[ap]
-    return quality
+def _sum_se_scores(
+    signal: Floats,
+    interference: Floats,
+    links: NDArray[Any],
+    power: Floats,
+    prices: _Prices,
+    power_model: PowerModel,
+) -> Scores:
+    num_drops, num_decisions, num_ues, num_aps = links.shape
+    sinr, se, ue_reward = np.zeros(power.shape), np.zeros(power.shape), np.zeros(power.shape)
+    fronthaul_load, users = np.zeros((num_drops, num_decisions, num_aps)), np.zeros(num_aps)
+    each = (num_drops, num_decisions)
+    sum_se, num_links, qos_cost = np.zeros(each), np.zeros(each), np.zeros(each)
+    power_w, utility = np.zeros(each), np.zeros(each)
+    for drop in range(num_drops):
+        for decision in range(num_decisions):
+            load, served = fronthaul_load[drop, decision], links[drop, decision]
+            total_power = total_load = num_awake = 0.0
+            for ue in range(num_ues):
+                at = (drop, decision, ue)
+                if interference[at] > 0.0:  # zero only where no AP hears the UE
+                    sinr[at] = signal[at] / interference[at]
+                ue_se, count = prices.prelog * np.log1p(sinr[at]) / np.log(2.0), 0.0
+                for ap in range(num_aps):
+                    count += served[ue, ap]
+                    users[ap] += served[ue, ap]
+                    load[ap] += served[ue, ap] * ue_se
+                shortfall_cost = prices.qos_penalty * max(0.0, prices.min_se - ue_se)
+                se[at], ue_reward[at] = ue_se, ue_se - prices.link_penalty * count - shortfall_cost
+                sum_se[drop, decision] += ue_se
+                num_links[drop, decision] += count
+                qos_cost[drop, decision] += shortfall_cost
+                total_power, total_load = total_power + power[at], total_load + count * ue_se
+            for ap in range(num_aps):
+                num_awake += users[ap] > 0
+                users[ap] = 0.0
+            power_w[drop, decision] = consumed_w(power_model, total_power, num_awake, total_load)
+            utility[drop, decision] = sum_se[drop, decision]
+    return Scores(
+        signal, interference, sinr, se, ue_reward, fronthaul_load, sum_se, num_links, qos_cost,
+        power_w, utility,
+    )  # fmt: skip
 
 
 @compiled
@@ -89,80 +134,6 @@ def pilot_groups(pilots: Integers) -> tuple[Integers, Integers]:
         members[starts[pilots[ue] + 1]] = ue
         starts[pilots[ue] + 1] += 1
     return members, starts
-
-
-@compiled
-def _signal_and_interference(
-    gain: Floats,
-    pilots: Integers,
-    links: NDArray[Any],
-    power: Floats,
-    pilot_snr: float,
-    data_snr: float,
-    antennas: float,
-) -> tuple[Floats, Floats]:
-    num_drops, num_decisions, num_ues, num_aps = links.shape
-    signal, interference = np.empty(power.shape), np.empty(power.shape)
-    combiner = np.empty(num_aps)
-    for drop in range(num_drops):
-        drop_gain = gain[drop]
-        quality = estimate_quality(drop_gain, pilots[drop], pilot_snr)
-        members, starts = pilot_groups(pilots[drop])
-        for decision in range(num_decisions):
-            sent, served = power[drop, decision], links[drop, decision]
-            received = received_power(drop_gain, sent, data_snr)
-            for ue in range(num_ues):
-                unwanted = 0.0
-                for ap in range(num_aps):
-                    combiner[ap] = served[ue, ap] * quality[ue, ap] * data_snr
-                    unwanted += combiner[ap] * drop_gain[ue, ap] * received[ap]
-                pilot = pilots[drop, ue]
-                for member in range(starts[pilot], starts[pilot + 1]):
-                    sharer = members[member]
-                    amplitude = 0.0
-                    for ap in range(num_aps):
-                        amplitude += combiner[ap] * drop_gain[sharer, ap]
-                    coherent = antennas * sent[sharer] * amplitude * amplitude
-                    if sharer == ue:
-                        signal[drop, decision, ue] = coherent
-                    else:
-                        unwanted += coherent
-                interference[drop, decision, ue] = unwanted
-    return signal, interference
-
-
-@compiled
-def _reward_terms(
-    signal: Floats,
-    interference: Floats,
-    links: NDArray[Any],
-    prelog: float,
-    link_penalty: float,
-    min_se: float,
-    qos_penalty: float,
-) -> tuple[Floats, Floats, Floats, Floats, Floats]:
-    num_drops, num_decisions, num_ues, num_aps = links.shape
-    sinr, se, ue_reward = np.zeros(signal.shape), np.empty(signal.shape), np.empty(signal.shape)
-    totals = np.zeros((num_drops, num_decisions, 3))
-    fronthaul_load = np.zeros((num_drops, num_decisions, num_aps))
-    for drop in range(num_drops):
-        for decision in range(num_decisions):
-            load, served = fronthaul_load[drop, decision], links[drop, decision]
-            for ue in range(num_ues):
-                at = (drop, decision, ue)
-                if interference[at] > 0.0:  # zero only where no AP hears the UE
-                    sinr[at] = signal[at] / interference[at]
-                ue_se = prelog * np.log1p(sinr[at]) / np.log(2.0)
-                count = 0.0
-                for ap in range(num_aps):
-                    count += served[ue, ap]
-                    load[ap] += served[ue, ap] * ue_se
-                qos_cost = qos_penalty * max(0.0, min_se - ue_se)
-                se[at], ue_reward[at] = ue_se, ue_se - link_penalty * count - qos_cost
-                totals[drop, decision, 0] += ue_se
-                totals[drop, decision, 1] += count
-                totals[drop, decision, 2] += qos_cost
-    return sinr, se, ue_reward, fronthaul_load, totals
 
 
 @compiled
@@ -199,11 +170,6 @@ def power_coupling(
                 coherent = antennas * amplitude[other] ** 2 * (pilots[other] == pilots[ue])
                 row[other] = (row[other] + coherent) / noise
     return own, cross
-
-
-def coupled_sinr(own: Floats, cross: Floats, power: Floats) -> Floats:
-    """Return the SINRs, (T,), from the factors of `power_coupling`."""
-    return own * power / (cross @ power + 1)
 
 
 @compiled

@@ -17,40 +17,55 @@ MAX_SNR_DB = 200.0
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    """What a decision earns, in bit/s/Hz. For a batch, every field gains its leading axes."""
+    """What a decision earns. For a batch, every field gains its leading axes.
+
+    SEs and loads are in bit/s/Hz. The utility, the costs and the rewards are in the goal's unit.
+    """
 
     sinr: Floats  # (T,), linear
     se: Floats  # (T,)
     sum_se: Any
     num_links: Any
     link_cost: Any
-    objective: Any  # sum_se - link_cost
+    objective: Any  # utility - link_cost
     qos_cost: Any
     reward: Any  # objective - qos_cost
     ue_reward: Floats  # (T,), sums to the reward
     fronthaul_load: Floats  # (M,)
     qos_met: Flags  # (T,)
+    utility: Any = None  # the goal's own figure; by default the sum SE
+    power_w: Any = None  # what the UEs and the awake APs consume
+
+    def __post_init__(self) -> None:
+        if self.utility is None:
+            object.__setattr__(self, "utility", self.sum_se)
 
 
 def summarise(scores: Scores, scenario: Scenario, shape: tuple[int, ...]) -> Outcome:
     """Name the scores. `shape` replaces their two leading axes, and () gives Python numbers."""
-    sinr, se, ue_reward, fronthaul_load, totals = (
-        values.reshape(*shape, values.shape[-1]) if shape else values[0, 0] for values in scores[2:]
-    )
-    sum_se, num_links, qos_cost = (totals[..., n] for n in range(3)) if shape else totals.tolist()
-    link_cost = scenario.link_penalty * num_links
+
+    def rows(values: Floats) -> Floats:
+        return values.reshape(*shape, values.shape[-1]) if shape else values[0, 0]
+
+    def total(values: Floats) -> Any:
+        return values.reshape(shape) if shape else values.item()
+
+    se, utility, num_links = rows(scores.se), total(scores.utility), total(scores.num_links)
+    link_cost, qos_cost = scenario.link_penalty * num_links, total(scores.qos_cost)
     return Outcome(
-        sinr=sinr,
+        sinr=rows(scores.sinr),
         se=se,
-        sum_se=sum_se,
-        num_links=num_links.astype(np.int64) if shape else round(float(num_links)),
+        sum_se=total(scores.sum_se),
+        num_links=num_links.astype(np.int64) if shape else round(num_links),
         link_cost=link_cost,
-        objective=sum_se - link_cost,
+        objective=utility - link_cost,
         qos_cost=qos_cost,
-        reward=sum_se - link_cost - qos_cost,
-        ue_reward=ue_reward,
-        fronthaul_load=fronthaul_load,
+        reward=utility - link_cost - qos_cost,
+        ue_reward=rows(scores.ue_reward),
+        fronthaul_load=rows(scores.fronthaul_load),
         qos_met=se >= scenario.min_se,
+        utility=utility,
+        power_w=total(scores.power_w),
     )
 
 
@@ -125,6 +140,7 @@ class Network:
             power: Power factors in [0, 1], (..., T).
         """
         links, factors = checked_decision(association, power, self.scenario)
+        _check_cap(links, self.scenario.max_ues_per_ap)
         num_aps, num_ues = links.shape[-2:]
         try:
             shape = np.broadcast_shapes(links.shape[:-2], factors.shape[:-1])
@@ -144,6 +160,24 @@ class Network:
             ),
         )
         return summarise(scores, self.scenario, shape)
+
+
+def trimmed_to_cap(association: ArrayLike, network: Network) -> Flags:
+    """Return `association` (M, T) with each AP past the cap keeping only its strongest UEs."""
+    links, cap = np.array(association, bool), network.scenario.max_ues_per_ap
+    if cap is not None:
+        strongest_first = np.argsort(np.where(links, -network.gain, 1.0), axis=1, kind="stable")
+        np.put_along_axis(links, strongest_first[:, cap:], False, axis=1)
+    return links
+
+
+def _check_cap(links: NDArray[Any], cap: int | None) -> None:
+    if cap is not None and (served := np.count_nonzero(links, axis=-1)).max(initial=0) > cap:
+        ap = np.unravel_index(served.argmax(), served.shape)[-1]
+        raise InputError(
+            f"association gives AP {ap} (counted from 0) {served.max()} UEs, "
+            f"but max_ues_per_ap is {cap}"
+        )
 
 
 def fingerprint(network: Network) -> str:
