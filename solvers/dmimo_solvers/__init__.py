@@ -1,9 +1,10 @@
 """The paper's optimiser, its baselines, the field's simple rules, and a faster local search."""
 
-from dmimo_solvers.algorithm1.loop import fp, fp_association, fp_power
-from dmimo_solvers.local_search.climb import search, search_deep, search_handover
+from dmimo_solvers.algorithm1.loop import fp, fp_association, fp_converged, fp_power
+from dmimo_solvers.algorithm1.solution import FpSolution, RelaxedSolution
+from dmimo_solvers.local_search import search, search_deep, search_handover
 from dmimo_solvers.rules import dcc, fractional, full_power, max_min, strongest
-from dmimo_solvers.solution import FpSolution, RelaxedSolution, Solution
+from dmimo_solvers.solution import Solution
 
 __all__ = [
     "FpSolution",
@@ -12,6 +13,7 @@ __all__ = [
     "dcc",
     "fp",
     "fp_association",
+    "fp_converged",
     "fp_power",
     "fractional",
     "full_power",

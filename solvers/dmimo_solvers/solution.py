@@ -50,29 +50,3 @@ class Solution:
         outcome = network.evaluate(association, power)
         trace = trace or (outcome.objective,)
         return cls(association.astype(np.int64), power, outcome, trace, **more)
-
-
-@dataclass(frozen=True, eq=False)
-class RelaxedSolution:
-    """Algorithm 1's last iterate, whose association (M, T) lies in [0, 1]."""
-
-    association: Floats
-    power: Floats
-    se: Floats
-    sum_se: float
-    objective: float
-
-
-@dataclass(frozen=True, eq=False)
-class FpSolution(Solution):
-    """Algorithm 1's answer, with the stages before it. Its trace is of the relaxed objective.
-
-    Attributes:
-        relaxed: Before rounding.
-        unrepaired: After rounding, before QoS is repaired.
-        converged: False if the iteration limit came before the tolerance.
-    """
-
-    relaxed: RelaxedSolution
-    unrepaired: Solution
-    converged: bool

@@ -3,28 +3,25 @@
 docs/optimisers.md states each choice that the paper leaves open.
 """
 
-import importlib
-from types import ModuleType
-
 import numpy as np
 
 from dmimo_gym import Network
 from dmimo_gym.arrays import Flags, Floats
-from dmimo_gym.errors import check_choices, check_integer, check_number
+from dmimo_gym.errors import check_integer, check_number
 from dmimo_solvers import rules
+from dmimo_solvers.algorithm1.backends import Backend
+from dmimo_solvers.algorithm1.solution import FpSolution, RelaxedSolution
 from dmimo_solvers.algorithm1.surrogate import PowerBlock, association_blocks
 from dmimo_solvers.feasibility import least_power
 from dmimo_solvers.link_search import improve_links
 from dmimo_solvers.power_control import best_power
 from dmimo_solvers.problem import QOS_MARGIN, Problem
-from dmimo_solvers.solution import FpSolution, RelaxedSolution, Solution
+from dmimo_solvers.solution import Solution
 
-_BACKENDS = {
-    "numba": "dmimo_solvers.algorithm1.blocks_compiled",
-    "cvxpy": "dmimo_solvers.algorithm1.blocks_cvxpy",
-}
 TOLERANCE = 5e-3
 MAX_ITERATIONS = 200
+CONVERGED_TOLERANCE = 1e-6
+CONVERGED_MAX_ITERATIONS = 3000
 
 
 def fp(
@@ -34,14 +31,38 @@ def fp(
     tolerance: float = TOLERANCE,
     max_iterations: int = MAX_ITERATIONS,
 ) -> FpSolution:
-    """Optimise links and powers by fractional programming.
+    r"""Optimise links and powers by fractional programming: the paper's Algorithm 1.
+
+    From Khan, Agnihotri and Karthik (arXiv 2402.14693). It maximises
+    $\sum_t \mathrm{SE}_t - \alpha \sum_{m,t} d_{mt}$ subject to QoS, over the powers and the
+    relaxed links in turn, and then rounds the links. Under another receiver, goal or cap it still
+    solves the paper's problem, and that answer is trimmed to the cap and scored on the task.
 
     Args:
-        backend: What solves the blocks: "numba", or the reference, "cvxpy".
+        backend: What solves the blocks: "numba", with CVXPY as a fallback, or "cvxpy" alone.
         tolerance: Stop when an iteration changes the relaxed objective by at most this share.
+        max_iterations: Stop here at the latest, with `converged` false.
+
+    Returns:
+        The association (M, T), the power factors (T,), and the stages before them.
 
     Raises:
-        SolverError: A block could not be solved.
+        SolverError: CVXPY could not solve a block either.
+    """
+    return alternate(network, True, True, backend, tolerance, max_iterations)
+
+
+def fp_converged(
+    network: Network,
+    *,
+    backend: str = "numba",
+    tolerance: float = CONVERGED_TOLERANCE,
+    max_iterations: int = CONVERGED_MAX_ITERATIONS,
+) -> FpSolution:
+    """Algorithm 1 run to convergence: `fp` with a tolerance of 1e-6, and up to 3,000 iterations.
+
+    At the paper's tolerance `fp` stops while its objective is still rising. This goes on along the
+    same iterates, so its trace begins with `fp`'s.
     """
     return alternate(network, True, True, backend, tolerance, max_iterations)
 
@@ -53,7 +74,7 @@ def fp_power(
     tolerance: float = TOLERANCE,
     max_iterations: int = MAX_ITERATIONS,
 ) -> FpSolution:
-    """Baseline c: the power block alone, on all APs."""
+    """The paper's baseline c: the power block of `fp` alone, with every AP serving every UE."""
     return alternate(network, True, False, backend, tolerance, max_iterations)
 
 
@@ -64,7 +85,7 @@ def fp_association(
     tolerance: float = TOLERANCE,
     max_iterations: int = MAX_ITERATIONS,
 ) -> FpSolution:
-    """Baseline d: the association block alone, at full power."""
+    """The paper's baseline d: the association block of `fp` alone, with every UE at full power."""
     return alternate(network, False, True, backend, tolerance, max_iterations)
 
 
@@ -78,10 +99,9 @@ def alternate(
     start: tuple[Floats, Floats] | None = None,
 ) -> FpSolution:
     """Run the chosen blocks in turn, from links (T, M) and powers `start`, by default all 1."""
-    check_choices("backend", [backend], _BACKENDS)
     check_number("tolerance", tolerance, 0, 1)
     check_integer("max_iterations", max_iterations, 1, 10**6)
-    blocks, problem = importlib.import_module(_BACKENDS[backend]), Problem(network)
+    blocks, problem = Backend(backend), Problem(network)
     scenario = problem.scenario
     links, power = start or (np.ones(problem.snr.shape), np.ones(scenario.num_ues))
 
@@ -109,11 +129,18 @@ def alternate(
         candidates = (final, unrepaired, rules.full_power(network))
         final = max(candidates, key=lambda solution: solution.outcome.reward)
     return FpSolution(
-        final.association, final.power, final.outcome, tuple(trace), relaxed, unrepaired, converged
+        final.association,
+        final.power,
+        final.outcome,
+        tuple(trace),
+        relaxed=relaxed,
+        unrepaired=unrepaired,
+        converged=converged,
+        fallbacks=blocks.fallbacks,
     )
 
 
-def _power_step(problem: Problem, blocks: ModuleType, links: Floats, power: Floats) -> Floats:
+def _power_step(problem: Problem, blocks: Backend, links: Floats, power: Floats) -> Floats:
     own, cross = problem.coupling(links)
     least = least_power(own, cross, problem.target_sinr)
     if least is None:  # the block has no feasible point, so earn the best reward instead
@@ -122,7 +149,7 @@ def _power_step(problem: Problem, blocks: ModuleType, links: Floats, power: Floa
     return blocks.solve_power(PowerBlock.at(problem, own, cross, power, least))
 
 
-def _association_step(problem: Problem, blocks: ModuleType, links: Floats, power: Floats) -> Floats:
+def _association_step(problem: Problem, blocks: Backend, links: Floats, power: Floats) -> Floats:
     solved = np.zeros(links.shape)
     for ue, block in enumerate(association_blocks(problem, links, power)):
         if block is None:
@@ -134,7 +161,7 @@ def _association_step(problem: Problem, blocks: ModuleType, links: Floats, power
 
 def _repaired(
     problem: Problem,
-    blocks: ModuleType,
+    blocks: Backend,
     links: Flags,
     power: Floats,
     vary_power: bool,

@@ -1,10 +1,12 @@
 """The surrogate of Algorithm 1, and the data of its two blocks. Both backends solve these."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from dmimo_gym.arrays import Floats
+from dmimo_gym.arrays import Flags, Floats
 from dmimo_solvers.problem import Problem
 
 
@@ -33,8 +35,7 @@ class Auxiliaries:
         return constant + self.reach(se_per_nat) * np.sqrt(signal) - loss
 
 
-@dataclass(frozen=True)
-class PowerBlock:
+class PowerBlock(NamedTuple):
     """Maximise `reward @ sqrt(power) - cost @ power` in [0, 1], with `qos @ power >= need`."""
 
     reward: Floats
@@ -60,8 +61,7 @@ class PowerBlock:
         )
 
 
-@dataclass(frozen=True)
-class AssociationBlock:
+class AssociationBlock(NamedTuple):
     """One UE's problem in its relaxed links `d`, in [0, 1] with `sum(d) >= 1`.
 
     Maximise `reward @ d - curvature * |amplitude @ d|^2`, subject to
@@ -73,19 +73,48 @@ class AssociationBlock:
     curvature: float
     qos_slope: Floats
     qos_curvature: float
+    links: Floats  # where the surrogate was taken, which meets the constraints
+
+    def value(self, links: Floats) -> float:
+        """Return what is maximised."""
+        return float(self.reward @ links - self.curvature * np.sum((self.amplitude @ links) ** 2))
+
+    def qos_surplus(self, links: Floats) -> float:
+        """Return the slack of the QoS constraint, which is negative where it is broken."""
+        contamination = np.sum((self.amplitude[1:] @ links) ** 2)
+        return float(self.qos_slope @ links - 1 - self.qos_curvature * contamination)
+
+    def slopes(self, links: Floats, qos_dual: float) -> Floats:
+        """Return the gradient of `value + qos_dual * qos_surplus`."""
+        qos_dual *= self.qos_curvature > 0
+        pulls = 2 * (self.amplitude @ links)
+        pulls[0] *= self.curvature
+        pulls[1:] *= self.curvature + qos_dual * self.qos_curvature
+        return self.reward + qos_dual * self.qos_slope - pulls @ self.amplitude
+
+    def over(self, aps: Flags) -> "AssociationBlock":
+        """Return the block in which all other APs are off, with no more rows than it needs."""
+        amplitude = self.amplitude[:, aps]
+        if len(amplitude) > 1 + aps.sum():
+            amplitude = np.vstack([amplitude[0], np.linalg.qr(amplitude[1:], mode="r")])
+        return self._replace(
+            amplitude=np.ascontiguousarray(amplitude),
+            reward=self.reward[aps],
+            qos_slope=self.qos_slope[aps],
+            links=self.links[aps],
+        )
 
 
 def association_blocks(
     problem: Problem, links: Floats, power: Floats
-) -> list[AssociationBlock | None]:
-    """Refresh the auxiliaries, and return each UE's block: None if its links cannot matter."""
+) -> Iterator[AssociationBlock | None]:
+    """Refresh the auxiliaries, and yield each UE's block: None if its links cannot matter."""
     scenario, scores = problem.scenario, problem.score(links, power)
     auxiliaries = Auxiliaries.at(scores.signal, scores.interference, problem.se_per_nat)
     reach, received = auxiliaries.reach(problem.se_per_nat), problem.received(power)
-    blocks: list[AssociationBlock | None] = []
     for ue, (signal, sinr) in enumerate(zip(scores.signal, scores.sinr, strict=True)):
         if sinr < 1e-12 or scenario.num_aps == 1:
-            blocks.append(None)
+            yield None
             continue
         amplitude, spread = problem.link_terms(ue, power, received)
         # A UE that meets QoS must keep it. For one that does not, SE is worth the penalty too.
@@ -96,5 +125,4 @@ def association_blocks(
         reward = reach[ue] * amplitude[0] - squared * spread - scenario.link_penalty / worth
         amplitude /= np.sqrt(signal)  # so that the signal's tangent is 2 * amplitude[0] @ d - 1
         qos_slope = 2 * amplitude[0] - level / signal * spread
-        blocks.append(AssociationBlock(amplitude, reward, squared * signal, qos_slope, level))
-    return blocks
+        yield AssociationBlock(amplitude, reward, squared * signal, qos_slope, level, links[ue])
