@@ -44,8 +44,8 @@ def run(tmp_path, monkeypatch):
         (tmp_path / "kernel_inner.py").write_text(inner)
         importlib.invalidate_caches()
         outer = importlib.import_module("kernel_outer")
-        del sys.modules["kernel_outer"], sys.modules["kernel_inner"]
         result = outer.total(outer.kernel_inner.Pair(left=10.0, right=3.0))
+        del sys.modules["kernel_outer"], sys.modules["kernel_inner"]
         return result, bool(outer.total.stats.cache_hits)
 
     return run
