@@ -46,6 +46,16 @@ def check_choices(kind: str, given: Iterable[object], choices: Iterable[str]) ->
             raise unknown_choice(kind, name, names)
 
 
+def check_keywords(given: Iterable[str], choices: Iterable[str]) -> None:
+    """Raise for an unknown keyword in Python's own words, which libraries such as TorchRL seek."""
+    names = list(choices)
+    for name in given:
+        if name not in names:
+            raise UnknownKeywordError(
+                f"unexpected keyword argument {name!r}: {unknown_choice('option', name, names)}"
+            )
+
+
 def check_integer(name: str, value: Any, low: int, high: int) -> int:
     """Return `value` as an int in [low, high]."""
     whole = isinstance(value, numbers.Integral) and not isinstance(value, bool)

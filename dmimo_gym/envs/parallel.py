@@ -9,23 +9,27 @@ from gymnasium.spaces import Box
 from pettingzoo import ParallelEnv
 
 from dmimo_gym.arrays import Singles
+from dmimo_gym.envs.curriculum import ScenarioHolder
 from dmimo_gym.envs.single import DistMIMOEnv
 from dmimo_gym.errors import InputError, check_choices, real_array
 
 ByAgent = dict[str, Any]
 
+_OWN_INFO_KEYS = ("se", "qos_met", "ue_reward", "pilots")
 
-class DistMIMOParallelEnv(ParallelEnv):
+
+class DistMIMOParallelEnv(ScenarioHolder, ParallelEnv):
     """Agent `ue_t` observes row t of the single-agent observation, and plays row t of its action.
 
     With `reward="ue"` it earns its `ue_reward`, and these sum to the single-agent reward. With
     `reward="team"` each agent earns that sum. `state()` is the single-agent observation.
+    Setting `scenario` takes effect at the next reset.
     """
 
     def __init__(self, env: DistMIMOEnv, reward: str) -> None:
         check_choices("reward", [reward], ["ue", "team"])
         self._env, self._team = env, reward == "team"
-        self.task, self.scenario, self.layout = env.task, env.scenario, env.layout
+        self._simulator = env._simulator
         self.metadata = {**env.metadata, "name": env.env_id, "is_parallelizable": True}
         self.render_mode = env.render_mode
         self.possible_agents = [f"ue_{ue}" for ue in range(env.scenario.num_ues)]
@@ -47,7 +51,7 @@ class DistMIMOParallelEnv(ParallelEnv):
         return self.observation_spaces[agent]
 
     def action_space(self, agent: str) -> Box:
-        """Return the space of one UE's link entries and power entry."""
+        """Return the space of one UE's entries: its links, its power, and any choice of pilot."""
         return self.action_spaces[agent]
 
     def reset(
@@ -70,7 +74,7 @@ class DistMIMOParallelEnv(ParallelEnv):
         check_choices("agent", actions.keys() - set(agents), agents)
         rows = [self._row(agent, actions) for agent in agents]
         observation, total, terminated, truncated, info = self._env.step(np.concatenate(rows))
-        own = {key: info[key].tolist() for key in ("se", "qos_met", "ue_reward")}
+        own = {key: info[key].tolist() for key in _OWN_INFO_KEYS if key in info}
         infos = {agent: {key: own[key][ue] for key in own} for ue, agent in enumerate(agents)}
         self.agents = [] if terminated or truncated else agents
         return (

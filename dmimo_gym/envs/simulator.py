@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from dmimo_gym.arrays import Flags, Floats
+from dmimo_gym.arrays import Flags, Floats, Integers
 from dmimo_gym.envs.task import Task
 from dmimo_gym.errors import InputError, check_choices
 from dmimo_gym.model.drops import Drops, Generators, draw_drops
@@ -32,10 +32,15 @@ class Simulator:
     """Holds `size` independent episodes. Methods act on a slice of them, one generator each.
 
     Threads may work on separate slices at once.
+
+    Attributes:
+        task: What new episodes play. It may be replaced by another of the same size.
+        tasks_in_play: What each episode plays. Those that step as one slice must play the same.
     """
 
     def __init__(self, task: Task, size: int) -> None:
         self.task, self.size = task, size
+        self.tasks_in_play = [task] * size
         num_aps, num_ues = task.scenario.num_aps, task.scenario.num_ues
         if size * num_aps * num_ues > _MAX_BATCH_LINKS:
             raise InputError(
@@ -47,6 +52,7 @@ class Simulator:
         self.steps = np.zeros(size, np.int64)
         self.links = np.zeros((size, num_ues, num_aps), bool)  # of the last decision
         self.power = np.zeros((size, num_ues))
+        self.pilots = np.zeros((size, num_ues), np.int64)  # of the last decision, if it chose them
         self._given: list[Network | None] = [None] * size
         if task.mobility:
             self._headings_rad = np.zeros((size, num_ues))
@@ -60,7 +66,7 @@ class Simulator:
 
     def network(self, slot: int) -> Network:
         """Return the network that an episode shows now."""
-        return self._given[slot] or self.drops.network(slot, self.task.scenario)
+        return self._given[slot] or self.drops.network(slot, self.tasks_in_play[slot].scenario)
 
     def reset(self, slots: slice, rngs: Generators, options: Mapping[str, Any] | None) -> None:
         """Start new episodes: on the network in `options`, one of the task's, or a new drop."""
@@ -77,28 +83,52 @@ class Simulator:
                 self._headings_rad[slots] = [rng.uniform(0, 2 * np.pi, num_ues) for rng in rngs]
                 self.links[slots] = False
                 self.rows[slots, :, task.layout.last_link_columns] = 0.0
-        self.steps[slots] = 0
+        self.steps[slots], self.tasks_in_play[slots] = 0, [task] * len(rngs)
         task.layout.write_channel(self.rows[slots], drops.gain, drops.pilots)
 
-    def try_decisions(self, slots: slice, links: Flags, power: Floats) -> tuple[Scores, Any]:
-        """Score links (B, K, T, M) and power (B, K, T) without playing them.
+    def try_decisions(
+        self, slots: slice, links: Flags, power: Floats, pilots: Integers | None = None
+    ) -> tuple[Scores, Any]:
+        """Score links (B, K, T, M) and power (B, K, T), under any other pilots (B, T), unplayed.
 
         Returns the scores, which leave handovers out, and with mobility the handovers (B, K, T).
         """
-        gain, pilots = self.drops.gain[slots], self.drops.pilots[slots]
-        scores = score(self.task.scenario, gain, pilots, links, power)
-        return scores, count_handovers(links, self.links[slots]) if self.task.mobility else None
+        task = self._task_of(slots)
+        pilots = self.drops.pilots[slots] if pilots is None else pilots
+        scores = score(task.scenario, self.drops.gain[slots], pilots, links, power)
+        return scores, count_handovers(links, self.links[slots]) if task.mobility else None
+
+    def play(
+        self, slots: slice, rngs: Generators, action_rows: Floats, *, scalar: bool = False
+    ) -> tuple[Any, dict[str, Any]]:
+        """Read action rows (B, T, width) as decisions, and `step` with them."""
+        layout = self._task_of(slots).layout
+        links, power = layout.read_actions(action_rows, self.drops.gain[slots])
+        return self.step(slots, rngs, links, power, layout.read_pilots(action_rows), scalar=scalar)
 
     def step(
-        self, slots: slice, rngs: Generators, links: Flags, power: Floats, *, scalar: bool = False
+        self,
+        slots: slice,
+        rngs: Generators,
+        links: Flags,
+        power: Floats,
+        pilots: Integers | None = None,
+        *,
+        scalar: bool = False,
     ) -> tuple[Any, dict[str, Any]]:
-        """Play links (B, T, M) and power (B, T). Return rewards and info, batched or `scalar`."""
-        task = self.task
-        scores, handovers = self.try_decisions(slots, links[:, None], power[:, None])
+        """Play links (B, T, M), power (B, T) and any chosen pilots (B, T).
+
+        Returns rewards and info, batched or `scalar`.
+        """
+        task = self._task_of(slots)
+        scores, handovers = self.try_decisions(slots, links[:, None], power[:, None], pilots)
         outcome = summarise(scores, task.scenario, () if scalar else (len(links),))
         reward, info = outcome.reward, {key: getattr(outcome, key) for key in _INFO_KEYS}
         self.links[slots], self.power[slots] = links, power
         self.steps[slots] += 1
+        if task.choose_pilots:
+            self.pilots[slots] = self.drops.pilots[slots] if pilots is None else pilots
+            info["pilots"] = self.pilots[slots].reshape(outcome.se.shape).copy()
         if task.mobility:
             ue_handovers, price = handovers.reshape(outcome.se.shape), task.mobility.handover_cost
             count = ue_handovers.sum(-1).astype(np.int64)
@@ -118,6 +148,9 @@ class Simulator:
         if self.task.mobility:
             return never, self.steps >= self.task.mobility.episode_steps
         return self.steps > 0, never
+
+    def _task_of(self, slots: slice) -> Task:
+        return self.tasks_in_play[slots.start or 0]
 
     def _chosen_network(self, rng: np.random.Generator, options: Any) -> Network:
         task = self.task

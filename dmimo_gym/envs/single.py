@@ -7,15 +7,16 @@ from gymnasium.error import ResetNeeded
 from numpy.typing import ArrayLike
 
 from dmimo_gym.arrays import Singles
+from dmimo_gym.envs.curriculum import ScenarioHolder
 from dmimo_gym.envs.simulator import Simulator
-from dmimo_gym.envs.task import MOBILE_ID, STATIC_ID, make_task
+from dmimo_gym.envs.task import MOBILE_ID, PILOTS_ID, STATIC_ID, make_task
 from dmimo_gym.envs.viewer import RENDER_FPS, RENDER_MODES, Viewer
 from dmimo_gym.model.network import Network
 
 _ONLY = slice(0, 1)
 
 
-class DistMIMOEnv(gym.Env[Any, Any]):
+class DistMIMOEnv(ScenarioHolder, gym.Env[Any, Any]):
     """`DistMIMO-v0`: choose the links and powers of one uplink network.
 
     An episode is one drop and one decision, and then terminates.
@@ -25,12 +26,17 @@ class DistMIMOEnv(gym.Env[Any, Any]):
 
     Action: flat float32 in [-1, 1], clipped. As `(T, M + 1)`, a link is on where its entry is
     above 0, and the last entry `a` gives the power factor `(a + 1) / 2`. A UE with no link on gets
-    the AP with its highest entry, the strongest among ties.
+    the AP with its highest entry, the strongest among ties. Then an AP past `max_ues_per_ap` keeps
+    the UEs with the highest entries, the strongest among ties, and a UE left with no AP has an SE
+    of 0.
 
-    Reward, in bit/s/Hz: `sum_se - link_cost - qos_cost`, all of which `info` holds.
+    Reward: `utility - link_cost - qos_cost`, all of which `info` holds. The utility is that of the
+    scenario's `goal`, by default the sum SE in bit/s/Hz.
+
+    Setting `scenario` takes effect at the next reset.
 
     Args:
-        scenario: A name, a TOML path or a `Scenario`.
+        scenario: A name, a TOML path, a `Scenario` or its `to_dict()`.
         networks: A list of `Network`, or a gain file, from which each reset picks at random.
         render_mode: None, "rgb_array" or "human".
         **fields: Any `Scenario` field.
@@ -40,13 +46,11 @@ class DistMIMOEnv(gym.Env[Any, Any]):
     env_id: ClassVar[str] = STATIC_ID
 
     def __init__(self, *, render_mode: str | None = None, **keywords: Any) -> None:
-        self.task = make_task(self.env_id, **keywords)
-        self.scenario, self.layout = self.task.scenario, self.task.layout
+        self._simulator = Simulator(make_task(self.env_id, **keywords), 1)
         self.observation_space = self.layout.observation_space()
         self.action_space = self.layout.action_space()
         self.render_mode = render_mode
         self._viewer = Viewer(render_mode)
-        self._simulator = Simulator(self.task, 1)
         self._started = False
 
     @property
@@ -60,6 +64,7 @@ class DistMIMOEnv(gym.Env[Any, Any]):
     ) -> tuple[Singles, dict[str, Any]]:
         """Draw a network, or play `options={"gain": ..., "pilots": ...}`."""
         super().reset(seed=seed)
+        self._adopt_wrappers_scenario()
         self._simulator.reset(_ONLY, [self.np_random], options)
         self._started = True
         if self.render_mode == "human":
@@ -69,11 +74,8 @@ class DistMIMOEnv(gym.Env[Any, Any]):
     def step(self, action: ArrayLike) -> tuple[Singles, float, bool, bool, dict[str, Any]]:
         """Play one decision."""
         self._check_started()
-        simulator = self._simulator
-        links, power = self.layout.read_actions(
-            self.layout.action_rows(action), simulator.drops.gain
-        )
-        reward, info = simulator.step(_ONLY, [self.np_random], links, power, scalar=True)
+        simulator, rows = self._simulator, self.layout.action_rows(action)
+        reward, info = simulator.play(_ONLY, [self.np_random], rows, scalar=True)
         terminated, truncated = simulator.endings()
         if self.render_mode == "human":
             self.render()
@@ -105,3 +107,17 @@ class DistMIMOMobileEnv(DistMIMOEnv):
     """
 
     env_id = MOBILE_ID
+
+
+class DistMIMOPilotsEnv(DistMIMOEnv):
+    """`DistMIMOPilots-v0`: choose each UE's pilot too.
+
+    As `(T, M + 1 + pilot_length)`, a UE's row of the action goes on with one entry for each pilot.
+    The highest, the first among ties, is its pilot, and `info["pilots"]` holds them. The
+    observation is that of `DistMIMO-v0`: the pilots that it shows, and those of `network`, are the
+    suggestion of the scenario's rule.
+
+    It takes the keywords of `DistMIMO-v0`.
+    """
+
+    env_id = PILOTS_ID

@@ -1,6 +1,7 @@
 """What an environment plays, resolved from its keywords."""
 
 import dataclasses
+import json
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,7 +9,7 @@ from functools import cached_property
 from typing import Any
 
 from dmimo_gym.envs.layout import Layout
-from dmimo_gym.errors import InputError, check_choices
+from dmimo_gym.errors import InputError, check_choices, check_keywords
 from dmimo_gym.files.networks import load_networks
 from dmimo_gym.files.scenarios import ScenarioLike, load_scenario
 from dmimo_gym.model.mobility import MOBILITY_FIELDS, Mobility
@@ -18,27 +19,46 @@ from dmimo_gym.storage import PathLike
 
 STATIC_ID = "DistMIMO-v0"
 MOBILE_ID = "DistMIMOMobile-v0"
+PILOTS_ID = "DistMIMOPilots-v0"
+ENV_IDS = (STATIC_ID, MOBILE_ID, PILOTS_ID)
+
+_SIZE_FIELDS = ("num_aps", "num_ues", "pilot_length")
 
 NetworksLike = Sequence[Network] | Network | PathLike | None
 
 
 @dataclass(frozen=True)
 class Task:
-    """A scenario, with mobility or with the user's own networks if there are any."""
+    """A scenario, with any mobility or networks of the user's, and perhaps pilots to choose."""
 
     scenario: Scenario
     mobility: Mobility | None = None
     networks: tuple[Network, ...] = ()
+    choose_pilots: bool = False
 
     @cached_property
     def layout(self) -> Layout:
         """The layout of this task's observations and actions."""
-        return Layout(self.scenario, self.mobility is not None)
+        return Layout(self.scenario, self.mobility is not None, self.choose_pilots)
 
     @property
     def env_id(self) -> str:
         """The Gymnasium id that plays this task."""
-        return MOBILE_ID if self.mobility else STATIC_ID
+        if self.mobility:
+            return MOBILE_ID
+        return PILOTS_ID if self.choose_pilots else STATIC_ID
+
+    def with_scenario(self, scenario: ScenarioLike) -> "Task":
+        """Return this task under other settings, which must keep its spaces."""
+        new = load_scenario(scenario)
+        for name in _SIZE_FIELDS:
+            if (before := getattr(self.scenario, name)) != (after := getattr(new, name)):
+                raise InputError(
+                    f"{name} cannot change from {before} to {after}, since it fixes the size of "
+                    "the environment's spaces: make a new environment"
+                )
+        networks = tuple(network.replace(scenario=new) for network in self.networks)
+        return dataclasses.replace(self, scenario=new, networks=networks)
 
     def env_keywords(self) -> dict[str, Any]:
         """Return the keywords with which `env_id` plays this task."""
@@ -53,22 +73,18 @@ class Task:
 
     def flags(self, network_flags: Sequence[str] = ()) -> list[str]:
         """Return command-line flags for this task. `network_flags` name its networks' file."""
-        settings = self.scenario.to_dict()
-
-        def changes(name: str) -> dict[str, Any]:
-            named = NAMED_SCENARIOS[name].to_dict()
-            return {field: value for field, value in settings.items() if value != named[field]}
-
-        name = "paper" if self.networks else min(NAMED_SCENARIOS, key=lambda n: len(changes(n)))
-        words, fields = ["--scenario", name], changes(name)
+        changes = {name: self.scenario.changes_from(base) for name, base in NAMED_SCENARIOS.items()}
+        name = "paper" if self.networks else min(changes, key=lambda name: len(changes[name]))
+        words, fields = ["--scenario", name], changes[name]
         if self.networks:
             words += network_flags or ["--networks", "<the networks, saved>"]
+        if self.env_id != STATIC_ID:
+            words += ["--env", self.env_id]
         if self.mobility:
-            words += ["--env", MOBILE_ID]
             usual, given = dataclasses.asdict(Mobility()), dataclasses.asdict(self.mobility)
             fields |= {field: value for field, value in given.items() if value != usual[field]}
         for field, value in fields.items():
-            words += ["--set", f"{field}={list(value) if isinstance(value, tuple) else value}"]
+            words += ["--set", f"{field}={value if isinstance(value, str) else json.dumps(value)}"]
         return words
 
 
@@ -80,9 +96,9 @@ def make_task(
     **fields: Any,
 ) -> Task:
     """Resolve an environment's id and keywords."""
-    check_choices("environment", [env_id], [STATIC_ID, MOBILE_ID])
+    check_choices("environment", [env_id], ENV_IDS)
     if env_id == MOBILE_ID:
-        check_choices("option", fields, [*SCENARIO_FIELDS, *MOBILITY_FIELDS, "scenario"])
+        check_keywords(fields, [*SCENARIO_FIELDS, *MOBILITY_FIELDS, "scenario"])
         if networks is not None:
             raise InputError(f"{MOBILE_ID} cannot move UEs in given networks: use {STATIC_ID}")
         mobility = Mobility(**{key: fields.pop(key) for key in MOBILITY_FIELDS if key in fields})
@@ -90,12 +106,13 @@ def make_task(
         mobility.ue_speeds_mps(resolved.num_ues)  # refuses a list of the wrong length
         return Task(resolved, mobility)
     for name in fields.keys() & MOBILITY_FIELDS:
-        raise InputError(f"{name} is an option of {MOBILE_ID}, not of {STATIC_ID}")
-    check_choices("option", fields, [*SCENARIO_FIELDS, "scenario", "networks"])
+        raise InputError(f"{name} is an option of {MOBILE_ID}, not of {env_id}")
+    check_keywords(fields, [*SCENARIO_FIELDS, "scenario", "networks"])
+    choose_pilots = env_id == PILOTS_ID
     if networks is None:
-        return Task(load_scenario(scenario, **fields))
+        return Task(load_scenario(scenario, **fields), choose_pilots=choose_pilots)
     given = _given_networks(networks, scenario, fields)
-    return Task(given[0].scenario, networks=given)
+    return Task(given[0].scenario, networks=given, choose_pilots=choose_pilots)
 
 
 def _given_networks(

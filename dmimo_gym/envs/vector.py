@@ -1,5 +1,6 @@
 """The native vector environments."""
 
+import itertools
 import os
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
@@ -12,8 +13,9 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from dmimo_gym.arrays import Flags, Floats, Singles
+from dmimo_gym.envs.curriculum import ScenarioHolder
 from dmimo_gym.envs.simulator import Simulator
-from dmimo_gym.envs.task import MOBILE_ID, STATIC_ID, make_task
+from dmimo_gym.envs.task import MOBILE_ID, PILOTS_ID, STATIC_ID, make_task
 from dmimo_gym.envs.viewer import RENDER_FPS, Viewer
 from dmimo_gym.errors import InputError, check_choices, check_integer, unknown_choice
 from dmimo_gym.model.network import Network
@@ -22,16 +24,18 @@ _LINKS_PER_SLICE = 64_000  # a slice's arrays then stay in the processor's cache
 _DEFAULT_MAX_THREADS = 4  # more gain little, because the steps between kernels hold the GIL
 
 
-class DistMIMOVectorEnv(VectorEnv[Singles, Any, Any]):
+class DistMIMOVectorEnv(ScenarioHolder, VectorEnv[Singles, Any, Any]):
     """`num_envs` copies of `DistMIMO-v0`, stepped as one batch.
 
     After `reset(seed=s)`, copy `i` plays what the scalar environment plays from seed `s + i`.
+    Setting `scenario` takes effect in each copy at its next reset, automatic or not.
 
     Args:
         autoreset_mode: An `AutoresetMode` or its name. Under the default, next-step reset, every
             second step of a one-step episode is a filler with reward 0: prefer `SAME_STEP`.
         num_threads: Threads that share a batch, which changes no result. By default the
-            available cores, up to four.
+            available cores, up to four, or one while the scenario runs a user's function, which
+            need not be thread-safe.
         **keywords: Those of the scalar environment.
     """
 
@@ -47,8 +51,7 @@ class DistMIMOVectorEnv(VectorEnv[Singles, Any, Any]):
         **keywords: Any,
     ) -> None:
         self.num_envs = check_integer("num_envs", num_envs, 1, 1_000_000)
-        self.task = make_task(self.env_id, **keywords)
-        self.scenario, self.layout = self.task.scenario, self.task.layout
+        self._simulator = Simulator(make_task(self.env_id, **keywords), self.num_envs)
         self.autoreset_mode = _autoreset_mode(autoreset_mode)
         if render_mode is not None:
             check_choices("render_mode of a vector environment", [render_mode], ["rgb_array"])
@@ -58,21 +61,28 @@ class DistMIMOVectorEnv(VectorEnv[Singles, Any, Any]):
             "render_modes": ["rgb_array"],
             "render_fps": RENDER_FPS,
         }
-        self._simulator = Simulator(self.task, self.num_envs)
         self.single_observation_space = self.layout.observation_space()
         self.single_action_space = self.layout.action_space()
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
-        if num_threads is None:
-            own_code = callable(self.scenario.propagation) or callable(
-                self.scenario.pilot_assignment
-            )  # a user's function need not be thread-safe
-            num_threads = 1 if own_code else min(available_cores(), _DEFAULT_MAX_THREADS)
-        self.num_threads = check_integer("num_threads", num_threads, 1, 1024)
+        self.num_threads = num_threads
         self._pools: dict[int, ThreadPoolExecutor] = {}  # by process: threads die in a fork
         self._viewer = Viewer(render_mode)
         self._rngs: list[np.random.Generator] = []
         self._ended = np.zeros(self.num_envs, bool)
+
+    @property
+    def num_threads(self) -> int:
+        """How many threads share a batch. Set it to None for the default."""
+        if self._num_threads:
+            return self._num_threads
+        tasks = {id(task): task for task in (self.task, *self._simulator.tasks_in_play)}
+        own_code = any(task.scenario.runs_own_code for task in tasks.values())
+        return 1 if own_code else min(available_cores(), _DEFAULT_MAX_THREADS)
+
+    @num_threads.setter
+    def num_threads(self, count: int | None) -> None:
+        self._num_threads = None if count is None else check_integer("num_threads", count, 1, 1024)
 
     @property
     def networks(self) -> list[Network]:
@@ -87,6 +97,7 @@ class DistMIMOVectorEnv(VectorEnv[Singles, Any, Any]):
         options: dict[str, Any] | None = None,
     ) -> tuple[Singles, dict[str, Any]]:
         """Reset every copy, or those in `options["reset_mask"]`."""
+        self._adopt_wrappers_scenario()
         options = dict(options or {})
         chosen = np.ones(self.num_envs, bool)
         if "reset_mask" in options:
@@ -112,6 +123,7 @@ class DistMIMOVectorEnv(VectorEnv[Singles, Any, Any]):
     def step(self, actions: Any) -> tuple[Singles, Floats, Flags, Flags, dict[str, Any]]:
         """Play one action in each copy."""
         self._check_started()
+        self._adopt_wrappers_scenario()
         simulator, playing = self._simulator, ~self._ended
         if self.autoreset_mode == AutoresetMode.DISABLED and not playing.all():
             raise ResetNeeded("an episode has ended and autoreset is disabled: reset it first")
@@ -120,8 +132,7 @@ class DistMIMOVectorEnv(VectorEnv[Singles, Any, Any]):
         observations = np.empty_like(simulator.observations)
 
         def play(slots: slice) -> tuple[slice, dict[str, Any]]:
-            links, power = self.layout.read_actions(action_rows[slots], simulator.drops.gain[slots])
-            rewards[slots], info = simulator.step(slots, self._rngs[slots], links, power)
+            rewards[slots], info = simulator.play(slots, self._rngs[slots], action_rows[slots])
             observations[slots] = simulator.observations[slots]
             return slots, info
 
@@ -173,14 +184,8 @@ class DistMIMOVectorEnv(VectorEnv[Singles, Any, Any]):
 
     def _for_slices(self, chosen: Flags, work: Callable[[slice], Any]) -> list[Any]:
         """Call `work` on slices that cover the chosen copies, sharing them between threads."""
-        longest = max(1, _LINKS_PER_SLICE // (self.scenario.num_aps * self.scenario.num_ues))
-        edges = np.flatnonzero(np.diff(chosen, prepend=False, append=False)).tolist()
-        slices = [
-            slice(first, min(first + longest, stop))
-            for start, stop in zip(edges[::2], edges[1::2], strict=True)
-            for first in range(start, stop, longest)
-        ]
-        threads = max(1, min(self.num_threads, len(slices)))
+        slices = self._slices(chosen)
+        threads = min(self.num_threads, len(slices)) if len(slices) > 1 else 1
 
         def share(thread: int) -> list[Any]:
             return [work(slots) for slots in slices[thread::threads]]
@@ -197,6 +202,18 @@ class DistMIMOVectorEnv(VectorEnv[Singles, Any, Any]):
             wait(others)
         return results + [result for other in others for result in other.result()]
 
+    def _slices(self, chosen: Flags) -> list[slice]:
+        """Cover the chosen copies with short slices, each of which plays one task."""
+        longest = max(1, _LINKS_PER_SLICE // (self.scenario.num_aps * self.scenario.num_ues))
+        slices: list[slice] = []
+        start, labels = 0, zip(chosen.tolist(), map(id, self._simulator.tasks_in_play), strict=True)
+        for (is_chosen, _), run in itertools.groupby(labels):
+            stop = start + len(list(run))
+            if is_chosen:
+                slices += [slice(at, min(at + longest, stop)) for at in range(start, stop, longest)]
+            start = stop
+        return slices
+
     def _check_started(self) -> None:
         if not self._rngs:
             raise ResetNeeded("there are no networks yet: call reset() first")
@@ -206,6 +223,12 @@ class DistMIMOMobileVectorEnv(DistMIMOVectorEnv):
     """`num_envs` copies of `DistMIMOMobile-v0`, stepped as one batch."""
 
     env_id = MOBILE_ID
+
+
+class DistMIMOPilotsVectorEnv(DistMIMOVectorEnv):
+    """`num_envs` copies of `DistMIMOPilots-v0`, stepped as one batch."""
+
+    env_id = PILOTS_ID
 
 
 def available_cores() -> int:

@@ -30,7 +30,10 @@ class Viewer:
         from dmimo_gym.envs.drawing import FIGURE_INCHES, draw_network
 
         decision = (simulator.links[slot].T, simulator.power[slot])
-        shown = (simulator.network(slot), decision if simulator.steps[slot] else None)
+        network, decided = simulator.network(slot), simulator.steps[slot] > 0
+        if decided and simulator.task.choose_pilots:
+            network = network.replace(scenario=network.scenario, pilots=simulator.pilots[slot])
+        shown = (network, decision if decided else None)
         if self._render_mode == "human":
             from matplotlib import pyplot
 

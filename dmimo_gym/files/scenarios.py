@@ -2,6 +2,7 @@
 
 import os
 import tomllib
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +14,7 @@ from dmimo_gym.storage import PathLike, check_version
 FORMAT_VERSION = 1
 _MAX_BYTES = 1_000_000
 
-ScenarioLike = Scenario | PathLike | None
+ScenarioLike = Scenario | Mapping[str, Any] | PathLike | None
 
 
 def load_scenario(scenario: ScenarioLike = None, **fields: Any) -> Scenario:
@@ -22,6 +23,8 @@ def load_scenario(scenario: ScenarioLike = None, **fields: Any) -> Scenario:
         scenario = "paper"
     if isinstance(scenario, str) and scenario in NAMED_SCENARIOS:
         scenario = NAMED_SCENARIOS[scenario]
+    if isinstance(scenario, Mapping):
+        scenario = Scenario(**scenario)
     if not isinstance(scenario, Scenario):
         if not isinstance(scenario, str | os.PathLike) or not _looks_like_file(Path(scenario)):
             raise unknown_choice("scenario", scenario, [*NAMED_SCENARIOS, "or a .toml file"])

@@ -31,6 +31,7 @@ FUNCTION_FIELDS = ("propagation", "pilot_assignment", "goal")  # these may name 
 PROBLEM_FIELDS = ("decoding", "zero_forced_pilots", "goal", "max_ues_per_ap")
 
 _THERMAL_NOISE_MW_PER_HZ = 1.380649e-23 * 290.0 * 1e3
+_PLACED_DEFAULTS = {"area_side_m": None, "wrap_around": False}  # where fixed_aps has positions
 _INTEGER_RANGES = {
     "num_aps": (1, MAX_APS),
     "num_ues": (1, MAX_UES),
@@ -131,7 +132,7 @@ class Scenario:
         values["fixed_aps"] = checked_fixed_aps(self.fixed_aps)
         if isinstance(self.fixed_aps, tuple):
             given = values.pop("_given")
-            implied = {"num_aps": len(self.fixed_aps), "area_side_m": None, "wrap_around": False}
+            implied = {"num_aps": len(self.fixed_aps), **_PLACED_DEFAULTS}
             values.update({name: value for name, value in implied.items() if name not in given})
         for name, limits in _INTEGER_RANGES.items():
             values[name] = check_integer(name, values[name], *limits)
@@ -233,8 +234,18 @@ class Scenario:
         if placed:
             del kept["num_aps"]
         if placed != are_positions(self.fixed_aps):
-            del kept["area_side_m"], kept["wrap_around"]
+            kept = {name: value for name, value in kept.items() if name not in _PLACED_DEFAULTS}
         return type(self)(**{**kept, **fields})
+
+    def changes_from(self, base: "Scenario") -> dict[str, Any]:
+        """Return the fields that `base.replace` needs to give this scenario, as in `to_dict`."""
+        mine, theirs = self.to_dict(), base.to_dict()
+        if isinstance(self.fixed_aps, tuple):
+            theirs["num_aps"] = self.num_aps
+        if are_positions(self.fixed_aps) != are_positions(base.fixed_aps):
+            usual = _PLACED_DEFAULTS if are_positions(self.fixed_aps) else vars(Scenario)
+            theirs |= {name: usual[name] for name in _PLACED_DEFAULTS}
+        return {name: value for name, value in mine.items() if value != theirs[name]}
 
     def to_dict(self) -> dict[str, Any]:
         """Return the fields as values that JSON can hold, with functions by name."""
