@@ -3,10 +3,13 @@
 import inspect
 from typing import Any
 
+from gymnasium.spaces import Box
+
 from dmimo_gym.envs.layout import Layout
 from dmimo_gym.envs.simulator import Simulator
 from dmimo_gym.envs.task import Task
 from dmimo_gym.files.scenarios import ScenarioLike
+from dmimo_gym.model.network import fingerprint
 from dmimo_gym.model.scenario import Scenario
 
 _LIBRARIES = ("gymnasium.", "stable_baselines3.")  # their wrappers have no scenario of their own
@@ -16,6 +19,7 @@ class ScenarioHolder:
     """The settings of an environment that plays through a `Simulator`."""
 
     _simulator: Simulator
+    _flat_space: Any
     _shown_on_wrapper: Scenario | None = None
 
     @property
@@ -30,6 +34,7 @@ class ScenarioHolder:
     @scenario.setter
     def scenario(self, scenario: ScenarioLike) -> None:
         self._simulator.task = self.task.with_scenario(scenario)
+        self._record_task()
 
     @property
     def task(self) -> Task:
@@ -45,6 +50,16 @@ class ScenarioHolder:
     def tasks_in_play(self) -> list[Task]:
         """The task of each copy's present episode, which lags `task` until that copy resets."""
         return list(self._simulator.tasks_in_play)
+
+    def _new_observation_space(self) -> Box:
+        self._flat_space = self.layout.observation_space()
+        self._record_task()
+        return self._flat_space
+
+    def _record_task(self) -> None:
+        """Note the task on the observation space, which SB3 saves with every model."""
+        self._flat_space.trained_on = self.task.to_dict()
+        self._flat_space.seen_networks = [fingerprint(network) for network in self.task.networks]
 
     def _adopt_wrappers_scenario(self) -> None:
         """Take a scenario that was set on a library's wrapper around this environment.

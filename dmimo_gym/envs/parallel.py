@@ -34,7 +34,7 @@ class DistMIMOParallelEnv(ScenarioHolder, ParallelEnv):
         self.render_mode = env.render_mode
         self.possible_agents = [f"ue_{ue}" for ue in range(env.scenario.num_ues)]
         self.agents: list[str] = []
-        self.state_space = flat = env.layout.observation_space()
+        self.state_space = flat = self._new_observation_space()
         low, high = env.layout.observation_rows(np.stack([flat.low, flat.high]))[:, 0]
         row = env.layout.action_shape[1:]
         self.observation_spaces = {agent: Box(low, high) for agent in self.possible_agents}

@@ -25,6 +25,8 @@ _INFO_KEYS = (
     "fronthaul_load",
     "num_links",
     "qos_met",
+    "utility",
+    "power_w",
 )
 
 

@@ -47,7 +47,7 @@ class DistMIMOEnv(ScenarioHolder, gym.Env[Any, Any]):
 
     def __init__(self, *, render_mode: str | None = None, **keywords: Any) -> None:
         self._simulator = Simulator(make_task(self.env_id, **keywords), 1)
-        self.observation_space = self.layout.observation_space()
+        self.observation_space = self._new_observation_space()
         self.action_space = self.layout.action_space()
         self.render_mode = render_mode
         self._viewer = Viewer(render_mode)

@@ -61,7 +61,7 @@ class DistMIMOVectorEnv(ScenarioHolder, VectorEnv[Singles, Any, Any]):
             "render_modes": ["rgb_array"],
             "render_fps": RENDER_FPS,
         }
-        self.single_observation_space = self.layout.observation_space()
+        self.single_observation_space = self._new_observation_space()
         self.single_action_space = self.layout.action_space()
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)

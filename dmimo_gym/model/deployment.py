@@ -1,35 +1,17 @@
 """Where APs stand, and the area over which UEs are drawn."""
 
 import numbers
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
+from dmimo_gym.arrays import Floats
 from dmimo_gym.errors import InputError, check_entries, check_integer, real_array
+from dmimo_gym.model.geometry import Area
 
 MAX_COORDINATE_M = 1e8
 
 Positions = tuple[tuple[float, float], ...]
-
-
-class Area(NamedTuple):
-    """The rectangle that holds the UEs."""
-
-    left_m: float
-    bottom_m: float
-    width_m: float
-    height_m: float
-    wraps: bool  # whether opposite edges are joined
-
-    @property
-    def corner_m(self) -> tuple[float, float]:
-        """The lowest x and y."""
-        return self.left_m, self.bottom_m
-
-    @property
-    def size_m(self) -> tuple[float, float]:
-        """The extent in x and y."""
-        return self.width_m, self.height_m
 
 
 def are_positions(fixed_aps: Any) -> bool:
@@ -80,3 +62,12 @@ def area_of(fixed_aps: int | Positions | None, side_m: float | None, wraps: bool
         return Area(0.0, 0.0, side_m, side_m, wraps)
     left_m, bottom_m = ((low_m + high_m - side_m) / 2).tolist()
     return Area(left_m, bottom_m, side_m, side_m, wraps)
+
+
+def fixed_positions_m(fixed_aps: int | Positions, num_aps: int, area: Area) -> Floats:
+    """Return the given positions (M, 2), or those of the drop that the seed `fixed_aps` draws."""
+    if isinstance(fixed_aps, tuple):
+        return np.array(fixed_aps)
+    positions_m = np.random.default_rng(fixed_aps).random((num_aps, 2))
+    area.spread(positions_m)
+    return positions_m

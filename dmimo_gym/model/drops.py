@@ -1,5 +1,7 @@
 """Draw networks. The order of the random numbers is part of each environment id's promise."""
 
+import functools
+import warnings
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -7,13 +9,16 @@ import numpy as np
 
 from dmimo_gym.arrays import Floats, Integers, Singles
 from dmimo_gym.importing import import_reference
-from dmimo_gym.model.geometry import fill_squared_distances_m2
+from dmimo_gym.model.deployment import fixed_positions_m
+from dmimo_gym.model.geometry import Area, fill_squared_distances_m2
 from dmimo_gym.model.network import Network, checked_gain
 from dmimo_gym.model.pilots import assign_pilots
 from dmimo_gym.model.propagation import PROPAGATION_MODELS, Propagation
 from dmimo_gym.model.scenario import Scenario
 
 Generators = Sequence[np.random.Generator]
+
+_fixed_positions_m = functools.lru_cache(16)(fixed_positions_m)
 
 
 class Drops(NamedTuple):
@@ -63,14 +68,23 @@ def built_in_propagation(scenario: Scenario) -> Propagation | None:
 
 def draw_drops(scenario: Scenario, rngs: Generators, drops: Drops) -> None:
     """Draw one drop from each generator."""
-    aps_m, ues_m, side_m = drops.ap_positions_m, drops.ue_positions_m, scenario.area_side_m
+    aps_m, ues_m, area = drops.ap_positions_m, drops.ue_positions_m, scenario.area
     for index, rng in enumerate(rngs):
-        rng.random(out=aps_m[index])
+        rng.random(out=aps_m[index])  # also for fixed APs, so that a seed keeps its UEs
         rng.random(out=ues_m[index])
-    aps_m *= side_m
-    ues_m *= side_m
+    area.spread(ues_m)
+    if scenario.fixed_aps is None:
+        area.spread(aps_m)
+    else:
+        aps_m[:] = _fixed_positions_m(scenario.fixed_aps, scenario.num_aps, area)
+        if not all(area.size_m):
+            warnings.warn(
+                "the APs of fixed_aps stand in one line, so every UE is drawn on that line: "
+                "give area_side_m to draw them over a square",
+                stacklevel=1,
+            )
     if model := built_in_propagation(scenario):
-        draw_shadowing(model, side_m, drops, rngs, drops.shadowing)
+        draw_shadowing(model, area, drops, rngs, drops.shadowing)
     else:
         drops.seeds[:] = [rng.integers(2**63) for rng in rngs]
     update_gains(scenario, drops)
@@ -79,19 +93,19 @@ def draw_drops(scenario: Scenario, rngs: Generators, drops: Drops) -> None:
 
 
 def draw_shadowing(
-    model: Propagation, side_m: float, drops: Drops, rngs: Generators, out: Singles
+    model: Propagation, area: Area, drops: Drops, rngs: Generators, out: Singles
 ) -> None:
     """Fill `out` (B, T, M) with standard normal shadowing for the drops' positions."""
     aps_m, ues_m = drops.ap_positions_m, drops.ue_positions_m
     for index, rng in enumerate(rngs):
-        model.draw_shadowing(aps_m[index], ues_m[index], side_m, rng, out[index])
+        model.draw_shadowing(aps_m[index], ues_m[index], area, rng, out[index])
 
 
 def update_gains(scenario: Scenario, drops: Drops) -> None:
     """Set the gains from the positions and the shadowing."""
     aps_m, ues_m = drops.ap_positions_m, drops.ue_positions_m
     if model := built_in_propagation(scenario):
-        fill_squared_distances_m2(ues_m, aps_m, scenario.area_side_m, drops.gain)
+        fill_squared_distances_m2(ues_m, aps_m, scenario.area.period_m, drops.gain)
         model.distances_to_gains(drops.gain, drops.shadowing)
         return
     function = scenario.propagation

@@ -1,4 +1,7 @@
-"""Distances on a square that wraps around."""
+"""Distances in an area whose opposite edges may be joined."""
+
+import math
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -7,28 +10,72 @@ from dmimo_gym.arrays import Floats
 from dmimo_gym.jit import compiled
 
 
+class Area(NamedTuple):
+    """The rectangle that holds the UEs."""
+
+    left_m: float
+    bottom_m: float
+    width_m: float
+    height_m: float
+    wraps: bool  # whether opposite edges are joined
+
+    @property
+    def corner_m(self) -> tuple[float, float]:
+        """The lowest x and y."""
+        return self.left_m, self.bottom_m
+
+    @property
+    def size_m(self) -> tuple[float, float]:
+        """The extent in x and y."""
+        return self.width_m, self.height_m
+
+    @property
+    def period_m(self) -> tuple[float, float]:
+        """After how far x and y repeat: infinity if they do not."""
+        if not self.wraps:
+            return math.inf, math.inf
+        return self.width_m or math.inf, self.height_m or math.inf
+
+    def spread(self, shares: Floats) -> None:
+        """Turn points (..., 2) of the unit square into positions in the area, in place."""
+        shares *= self.width_m if self.width_m == self.height_m else self.size_m
+        if self.left_m or self.bottom_m:
+            shares += self.corner_m
+
+    def distance_m(self, rows_m: ArrayLike, columns_m: ArrayLike) -> Floats:
+        """Return the shortest distances (R, C) between positions (R, 2) and (C, 2) in the area."""
+        rows, columns = (np.array(p, np.float64, order="C")[None] for p in (rows_m, columns_m))
+        squared = np.empty((1, rows.shape[1], columns.shape[1]))
+        fill_squared_distances_m2(rows, columns, self.period_m, squared)
+        return np.sqrt(squared[0])
+
+
 @compiled
 def fill_squared_distances_m2(
-    rows_m: Floats, columns_m: Floats, side_m: float, squared: Floats
+    rows_m: Floats, columns_m: Floats, period_m: tuple[float, float], squared: Floats
 ) -> None:
-    """Fill (B, R, C) from positions (B, R, 2) and (B, C, 2) that lie inside the square."""
+    """Fill (B, R, C) from positions (B, R, 2) and (B, C, 2) that are at most a period apart."""
     num_drops, num_rows, num_columns = squared.shape
+    width_m, height_m = period_m
+    xs, ys = np.empty(num_columns), np.empty(num_columns)
     for drop in range(num_drops):
-        xs, ys = columns_m[drop, :, 0].copy(), columns_m[drop, :, 1].copy()
+        for column in range(num_columns):
+            xs[column], ys[column] = columns_m[drop, column, 0], columns_m[drop, column, 1]
         for row in range(num_rows):
             x, y = rows_m[drop, row, 0], rows_m[drop, row, 1]
             for column in range(num_columns):
                 across, up = abs(xs[column] - x), abs(ys[column] - y)
-                across, up = min(across, side_m - across), min(up, side_m - up)
+                across, up = min(across, width_m - across), min(up, height_m - up)
                 squared[drop, row, column] = across * across + up * up
 
 
-def wrapped_distance_m(rows_m: ArrayLike, columns_m: ArrayLike, side_m: float) -> Floats:
-    """Return the shortest distances (R, C) between positions (R, 2) and (C, 2)."""
-    rows, columns = (
-        np.ascontiguousarray(positions, np.float64)[None] % side_m
-        for positions in (rows_m, columns_m)
-    )
-    squared = np.empty((1, rows.shape[1], columns.shape[1]))
-    fill_squared_distances_m2(rows, columns, float(side_m), squared)
-    return np.sqrt(squared[0])
+def wrapped_distance_m(rows_m: ArrayLike, columns_m: ArrayLike, side_m: float | None) -> Floats:
+    """Return the shortest distances (R, C) between positions (R, 2) and (C, 2).
+
+    The square of `side_m` wraps around. With None the distances are straight. To follow a
+    scenario's `wrap_around`, use `scenario.area.distance_m(rows_m, columns_m)`.
+    """
+    if side_m is None:
+        return Area(0.0, 0.0, 0.0, 0.0, wraps=False).distance_m(rows_m, columns_m)
+    square = Area(0.0, 0.0, float(side_m), float(side_m), wraps=True)
+    return square.distance_m(*(np.asarray(p, np.float64) % side_m for p in (rows_m, columns_m)))

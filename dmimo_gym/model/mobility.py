@@ -15,6 +15,7 @@ from dmimo_gym.model.drops import (
     draw_shadowing,
     update_gains,
 )
+from dmimo_gym.model.geometry import Area
 from dmimo_gym.model.scenario import Scenario
 
 MAX_SPEED_MPS = 500.0
@@ -77,12 +78,29 @@ def move(
     ues_m = drops.ue_positions_m
     ues_m[..., 0] += moved_m * np.cos(headings_rad)
     ues_m[..., 1] += moved_m * np.sin(headings_rad)
-    ues_m %= scenario.area_side_m
+    _keep_inside(scenario.area, ues_m, headings_rad)
     if model := built_in_propagation(scenario):
         fresh = np.empty_like(drops.shadowing)
-        draw_shadowing(model, scenario.area_side_m, drops, rngs, fresh)
+        draw_shadowing(model, scenario.area, drops, rngs, fresh)
         _blend(drops.shadowing, fresh, 2.0 ** (-moved_m / model.half_correlation_m))
     update_gains(scenario, drops)
+
+
+def _keep_inside(area: Area, ues_m: Floats, headings_rad: Floats) -> None:
+    """Bring UEs that have crossed an edge in at the opposite one, or else reflect them off it."""
+    for axis, (start_m, extent_m) in enumerate(zip(area.corner_m, area.size_m, strict=True)):
+        along_m = ues_m[..., axis]
+        along_m -= start_m
+        if not extent_m:
+            along_m[:] = 0.0
+        elif area.wraps:
+            along_m %= extent_m
+        else:
+            along_m %= 2 * extent_m  # the area and its mirror image repeat
+            mirrored = along_m > extent_m
+            along_m[mirrored] = 2 * extent_m - along_m[mirrored]
+            headings_rad[mirrored] = (np.pi, 0.0)[axis] - headings_rad[mirrored]
+        along_m += start_m
 
 
 @compiled

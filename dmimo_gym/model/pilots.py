@@ -4,9 +4,10 @@ import numpy as np
 
 from dmimo_gym.arrays import Floats, Integers
 from dmimo_gym.importing import import_reference
+from dmimo_gym.jit import compiled
 from dmimo_gym.model.formula import score
 from dmimo_gym.model.network import checked_pilots
-from dmimo_gym.model.scenario import Scenario
+from dmimo_gym.model.scenario import PROBLEM_FIELDS, Scenario
 
 
 def random_pilots(gain: Floats, scenario: Scenario, rng: np.random.Generator) -> Integers:
@@ -16,16 +17,33 @@ def random_pilots(gain: Floats, scenario: Scenario, rng: np.random.Generator) ->
 
 def master_ap_pilots(gain: Floats, scenario: Scenario, rng: np.random.Generator) -> Integers:
     """Each UE in turn takes the pilot that is quietest at its strongest AP (Demir et al.)."""
-    pilots = np.empty(scenario.num_ues, np.int64)
-    heard = np.zeros((scenario.num_aps, scenario.pilot_length))
-    for ue, master in enumerate(gain.argmax(axis=0)):
-        pilots[ue] = ue if ue < scenario.pilot_length else heard[master].argmin()
-        heard[:, pilots[ue]] += gain[:, ue]
+    by_ue, pilots = np.require(gain.T, np.float64, ["C", "W"]), np.empty(scenario.num_ues, np.int64)
+    heard = np.zeros((scenario.pilot_length, scenario.num_aps))
+    _take_quietest_pilots(by_ue, by_ue.argmax(axis=1), heard, pilots)
     return pilots
 
 
+@compiled
+def _take_quietest_pilots(gain: Floats, masters: Integers, heard: Floats, pilots: Integers) -> None:
+    num_pilots, num_aps = heard.shape
+    for ue, master in enumerate(masters):
+        quietest = 0
+        for pilot in range(num_pilots):
+            if heard[pilot, master] < heard[quietest, master]:
+                quietest = pilot
+        pilots[ue] = ue if ue < num_pilots else quietest
+        on_pilot = heard[pilots[ue]]
+        for ap in range(num_aps):
+            on_pilot[ap] += gain[ue, ap]
+
+
 def greedy_pilots(gain: Floats, scenario: Scenario, rng: np.random.Generator) -> Integers:
-    """Move the worst UE to the quietest pilot, until it is already there (Ngo et al.)."""
+    """Move the worst UE to the quietest pilot, until it is already there (Ngo et al.).
+
+    The worst is found under the paper's receiver, so that a seed draws one network for every task.
+    """
+    if not scenario.is_papers_problem:
+        scenario = scenario.replace(**{name: getattr(Scenario, name) for name in PROBLEM_FIELDS})
     pilots = random_pilots(gain, scenario, rng)
     by_ue, total_gain = np.array(gain.T, order="C")[None], gain.sum(axis=0)
     all_links, full_power = np.ones((1, *by_ue.shape), bool), np.ones((1, 1, scenario.num_ues))

@@ -8,7 +8,7 @@ from numpy.random import Generator
 
 from dmimo_gym.arrays import Floats, Singles
 from dmimo_gym.jit import compiled
-from dmimo_gym.model.geometry import wrapped_distance_m
+from dmimo_gym.model.geometry import Area
 
 _NEPERS_PER_DB = float(np.log(10) / 10)
 _THREE_SLOPE_GAIN_AT_1_M = 10 ** (-140.715 / 10) * 1000.0**3.5
@@ -22,13 +22,13 @@ class Propagation:
     Its functions write into the arrays that they are given, since copies cost as much as they do.
 
     Attributes:
-        draw_shadowing: From AP positions, UE positions, the square's side and a generator, fills
+        draw_shadowing: From AP positions, UE positions, the area and a generator, fills
             (T, M) with standard normal values.
         attenuate: Turns squared distances (B, T, M) into linear gains, given shadowing factors.
         half_correlation_m: Distance over which the shadowing's correlation halves.
     """
 
-    draw_shadowing: Callable[[Floats, Floats, float, Generator, Singles], None]
+    draw_shadowing: Callable[[Floats, Floats, Area, Generator, Singles], None]
     attenuate: Callable[[Floats, Singles], None]
     shadowing_db: float
     half_correlation_m: float
@@ -52,28 +52,33 @@ def _three_slope(squared_distance_m2: Floats, shadowing_factor: Singles) -> None
 
 def _microcell(values: Floats, shadowing_factor: Singles) -> None:
     height_m = 10.0
-    values[:] = 10**-3.05 * (height_m**2 + values) ** (-3.67 / 2) * shadowing_factor
+    values += height_m**2
+    np.log(values, out=values)  # with the exponential, twice as fast as a power
+    values *= -3.67 / 2
+    values -= 30.5 * _NEPERS_PER_DB
+    np.exp(values, out=values)
+    values *= shadowing_factor
 
 
-def _independent(aps_m: Floats, ues_m: Floats, side_m: float, rng: Generator, out: Singles) -> None:
+def _independent(aps_m: Floats, ues_m: Floats, area: Area, rng: Generator, out: Singles) -> None:
     rng.standard_normal(dtype=np.float32, out=out)
 
 
-def _two_fields(aps_m: Floats, ues_m: Floats, side_m: float, rng: Generator, out: Singles) -> None:
-    at_aps = _field_factor(aps_m, side_m, 100.0) @ rng.standard_normal(len(aps_m))
-    at_ues = _field_factor(ues_m, side_m, 100.0) @ rng.standard_normal(len(ues_m))
+def _two_fields(aps_m: Floats, ues_m: Floats, area: Area, rng: Generator, out: Singles) -> None:
+    at_aps = _field_factor(aps_m, area, 100.0) @ rng.standard_normal(len(aps_m))
+    at_ues = _field_factor(ues_m, area, 100.0) @ rng.standard_normal(len(ues_m))
     out[:] = (at_ues[:, None] + at_aps) / np.sqrt(2)
 
 
-def _ap_fields(aps_m: Floats, ues_m: Floats, side_m: float, rng: Generator, out: Singles) -> None:
-    out[:] = _field_factor(ues_m, side_m, 9.0) @ rng.standard_normal(out.shape)
+def _ap_fields(aps_m: Floats, ues_m: Floats, area: Area, rng: Generator, out: Singles) -> None:
+    out[:] = _field_factor(ues_m, area, 9.0) @ rng.standard_normal(out.shape)
 
 
-def _field_factor(positions_m: Floats, side_m: float, half_correlation_m: float) -> Floats:
+def _field_factor(positions_m: Floats, area: Area, half_correlation_m: float) -> Floats:
     """Return F such that F @ white noise has unit variance and the stated correlation."""
-    correlation = 2.0 ** (
-        -wrapped_distance_m(positions_m, positions_m, side_m) / half_correlation_m
-    )
+    # Below e^-100 it is nothing beside the diagonal, and tiny numbers slow the processor down.
+    exponent = area.distance_m(positions_m, positions_m) * (-np.log(2) / half_correlation_m)
+    correlation = np.exp(np.maximum(exponent, -100.0))
     try:
         return np.linalg.cholesky(correlation).astype(np.float64, copy=False)
     except np.linalg.LinAlgError:
