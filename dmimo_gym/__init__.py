@@ -4,7 +4,7 @@ import gymnasium
 
 from dmimo_gym.envs.layout import Layout
 from dmimo_gym.envs.multi_agent import parallel_env
-from dmimo_gym.envs.task import MOBILE_ID, STATIC_ID
+from dmimo_gym.envs.task import MOBILE_ID, PILOTS_ID, STATIC_ID
 from dmimo_gym.envs.wrappers import DictSpaces
 from dmimo_gym.errors import InputError, SolverError
 from dmimo_gym.evaluation.compare import compare
@@ -56,4 +56,9 @@ gymnasium.register(
     MOBILE_ID,
     entry_point="dmimo_gym.envs.single:DistMIMOMobileEnv",
     vector_entry_point="dmimo_gym.envs.vector:DistMIMOMobileVectorEnv",
+)
+gymnasium.register(
+    PILOTS_ID,
+    entry_point="dmimo_gym.envs.single:DistMIMOPilotsEnv",
+    vector_entry_point="dmimo_gym.envs.vector:DistMIMOPilotsVectorEnv",
 )
