@@ -11,15 +11,17 @@ from dmimo_gym.evaluation.compare import compare
 from dmimo_gym.evaluation.journal import load_results
 from dmimo_gym.evaluation.results import Comparison
 from dmimo_gym.evaluation.seeds import evaluation_seed
-from dmimo_gym.files.networks import load_networks
-from dmimo_gym.files.numpy_files import save_networks
+from dmimo_gym.files.networks import load_networks, save_networks
 from dmimo_gym.files.scenarios import load_scenario
 from dmimo_gym.model.drops import draw_network
 from dmimo_gym.model.geometry import wrapped_distance_m
 from dmimo_gym.model.network import Network, Outcome
 from dmimo_gym.model.scenario import Scenario
 from dmimo_gym.policies.base import NetworkPolicy, Policy
+from dmimo_gym.policies.one_part import LinksOnly, PowerOnly
+from dmimo_gym.policies.per_ue import PerUe
 from dmimo_gym.policies.registry import make_policy, policy_names
+from dmimo_gym.policies.wrapped import Wrapped
 from dmimo_gym.version import __version__
 
 __all__ = [
@@ -27,12 +29,16 @@ __all__ = [
     "DictSpaces",
     "InputError",
     "Layout",
+    "LinksOnly",
     "Network",
     "NetworkPolicy",
     "Outcome",
+    "PerUe",
     "Policy",
+    "PowerOnly",
     "Scenario",
     "SolverError",
+    "Wrapped",
     "__version__",
     "compare",
     "draw_network",

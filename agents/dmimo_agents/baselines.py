@@ -10,33 +10,60 @@ import numpy as np
 from stable_baselines3.common.vec_env import DummyVecEnv, VecEnv, VecEnvWrapper
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 
-from dmimo_gym import make_policy
-from dmimo_gym.envs.task import task_of
+from dmimo_agents.vec_env import DistMIMOVecEnv
+from dmimo_gym import Layout, Policy, Scenario, make_policy
+from dmimo_gym.envs.task import Task, task_of
+from dmimo_gym.policies.registry import pinned
+from dmimo_gym.policies.stacks.changes import refuse_changes
+from dmimo_gym.policies.stacks.stage import bare_env
 
 
 class RuleBaseline(VecEnvWrapper):
     """Subtracts the reward that the policy named `rule` earns on the same network.
 
-    The rule pays for no handovers. `env` may be a Gymnasium environment or a `VecEnv`.
+    The rule pays for no handovers, and keeps the suggested pilots.
+
+    `env` may be a Gymnasium environment or a `VecEnv`. Its wrappers
+    may change the actions, but those that change observations or rewards go around this one.
     """
 
     def __init__(self, env: Any, rule: str = "strongest") -> None:
         super().__init__(env if isinstance(env, VecEnv) else DummyVecEnv([lambda: env]))
-        self._layout, self._rule = task_of(env).layout, make_policy(rule, env)
+        refuse_changes(env, "RuleBaseline", ("observations", "rewards"), "put them around it")
+        self._task, self._name = task_of(env), pinned(rule)
+        self._rules: dict[Scenario, tuple[Layout, Policy]] = {}
+        self._rule_under(self._task.scenario)
 
     def reset(self) -> Any:
         self._observations: Any = self.venv.reset()
         return self._observations
 
     def step_wait(self) -> VecEnvStepReturn:
-        actions, _ = self._rule.predict(self._observations)
-        networks = map(self._layout.decode_observation, self._observations)
-        baselines = [
-            network.evaluate(*self._layout.decode_action(action, network)).reward
-            for network, action in zip(networks, actions, strict=True)
-        ]
+        scenarios = self._scenarios_in_play()
+        if len(self._rules) > len(scenarios):  # a curriculum has moved on
+            self._rules = {s: rule for s, rule in self._rules.items() if s in scenarios}
+        baselines = list(map(self._earned, scenarios, self._observations))
         self._observations, rewards, ended, infos = self.venv.step_wait()
         return self._observations, _less(rewards, np.array(baselines), infos), ended, infos
+
+    def _scenarios_in_play(self) -> list[Scenario]:
+        core = self.venv.unwrapped
+        if isinstance(core, DistMIMOVecEnv):
+            return [task.scenario for task in core.tasks_in_play]
+        if isinstance(core, DummyVecEnv):
+            return [tasks[0].scenario for tasks in core.get_attr("tasks_in_play")]
+        return core.get_attr("scenario")  # a task would bring its networks through the pipes
+
+    def _rule_under(self, scenario: Scenario) -> tuple[Layout, Policy]:
+        if scenario not in self._rules:
+            env = bare_env(Task(scenario, self._task.mobility))
+            self._rules[scenario] = env.layout, make_policy(self._name, env)
+        return self._rules[scenario]
+
+    def _earned(self, scenario: Scenario, observation: np.ndarray) -> float:
+        layout, rule = self._rule_under(scenario)
+        network = layout.decode_observation(observation)
+        return network.evaluate(*layout.decode_action(rule.predict(observation)[0], network)).reward
 
 
 class SiblingBaseline(VecEnvWrapper):

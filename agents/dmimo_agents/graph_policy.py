@@ -1,5 +1,6 @@
 """The graph network as a Stable-Baselines3 policy."""
 
+import copy
 import dataclasses
 import math
 from typing import Any
@@ -12,16 +13,27 @@ from stable_baselines3.common.policies import ActorCriticPolicy
 from stable_baselines3.common.type_aliases import Schedule
 from torch import Tensor, nn
 
-from dmimo_agents.agent import all_links, graph_of
+from dmimo_agents.agent import GraphAgent, all_links, graph_of
 from dmimo_agents.features import NUM_UE_FEATURES
 from dmimo_agents.network import Architecture, GraphNetwork
-from dmimo_gym import Layout, Scenario
+from dmimo_gym import Layout, Policy, Scenario
+from dmimo_gym.envs.task import task_of
 
 _LEAST_POWER = 1e-6
+_RADIO_FIELDS = (
+    "num_antennas",
+    "coherence_length",
+    "pilot_power_mw",
+    "data_power_mw",
+    "bandwidth_hz",
+    "noise_figure_db",
+)
 
 
 class GraphPolicy(ActorCriticPolicy):
     """Use as `PPO(GraphPolicy, env)`, on observations that have not been normalised.
+
+    Where pilots are a decision, it keeps the suggested ones.
 
     Keywords, given through `policy_kwargs`:
         scenario: The environment's `Scenario`, whose radio settings the features use. Sizes are
@@ -44,10 +56,34 @@ class GraphPolicy(ActorCriticPolicy):
         **keywords: Any,
     ) -> None:
         self.layout = Layout.from_spaces(observation_space, action_space, scenario)
+        self.trained_on = {"scenario": self.layout.scenario.to_dict()} if scenario else None
         self.architecture = Architecture(link_width, ue_width, num_layers, self.layout.mobile)
         super().__init__(
             observation_space, action_space, lr_schedule, log_std_init=log_std_init, **keywords
         )
+
+    def for_env(self, env: Any) -> Policy:
+        """Return these weights as a policy that measures its inputs under the scenario of `env`."""
+        layout = task_of(env).layout
+        if (layout.observation_space(), layout.action_space().shape) != (
+            self.observation_space,
+            self.action_space.shape,
+        ):
+            return GraphAgent(env, self.network)
+        moved = copy.copy(self)
+        moved.layout = layout
+        return moved
+
+    def changed_inputs(self, env: Any, label: str) -> list[str]:
+        """Return a warning if training measured the inputs under radio settings by default."""
+        own, played = self.layout.scenario, task_of(env).scenario
+        changed = [name for name in _RADIO_FIELDS if getattr(own, name) != getattr(played, name)]
+        if self.trained_on or not changed:
+            return []
+        return [
+            f"{label} measured its inputs under the paper's {', '.join(changed)} in training, and "
+            "does under this scenario's now: train it with policy_kwargs={'scenario': scenario}"
+        ]
 
     def _build(self, lr_schedule: Schedule) -> None:
         self.network = GraphNetwork(self.architecture)
@@ -84,7 +120,9 @@ class GraphPolicy(ActorCriticPolicy):
         logits, log_power = self.network(graph)
         values = self.critic(graph.ue_features).sum(dim=1)
         index = torch.tensor(copy_of, device=self.device)
-        distribution = _DecisionDistribution(self.layout, index, graph.aps)
+        suggested = rows[..., self.layout.pilot_columns].argmax(axis=-1)
+        pilots = suggested if self.layout.choose_pilots else None
+        distribution = _DecisionDistribution(self.layout, index, graph.aps, pilots)
         return distribution.proba_distribution(logits, log_power, self.log_std), values[index]
 
 
@@ -105,8 +143,9 @@ def _distinct(rows: np.ndarray) -> tuple[list[int], list[int]]:
 class _DecisionDistribution(Distribution):
     """Independent coin flips for the candidate links, and normal noise in log power."""
 
-    def __init__(self, layout: Layout, index: Tensor, aps: Tensor) -> None:
+    def __init__(self, layout: Layout, index: Tensor, aps: Tensor, pilots: Any) -> None:
         super().__init__()
+        self._pilots = pilots
         self._layout, self._index, self._aps = layout, index, aps[index]
 
     def proba_distribution(
@@ -142,7 +181,8 @@ class _DecisionDistribution(Distribution):
     def _actions(self, chosen: Tensor, log_power: Tensor) -> Tensor:
         links = all_links(chosen, self._aps, self._layout.scenario.num_aps).cpu().numpy()
         power = log_power.detach().exp().cpu().numpy()
-        return torch.from_numpy(self._layout.join_actions(links, 2 * power - 1)).to(chosen.device)
+        actions = self._layout.join_actions(links, 2 * power - 1, self._pilots)
+        return torch.from_numpy(actions).to(chosen.device)
 
     def actions_from_params(self, *params: Tensor, deterministic: bool = False) -> Tensor:
         return self.proba_distribution(*params).get_actions(deterministic)

@@ -8,8 +8,8 @@ import numpy as np
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
-from dmimo_gym import InputError
-from dmimo_gym.envs.task import STATIC_ID, task_of
+from dmimo_gym import InputError, Scenario
+from dmimo_gym.envs.task import STATIC_ID, Task
 
 _PER_COPY = {"observation_space": "single_observation_space", "action_space": "single_action_space"}
 
@@ -17,14 +17,33 @@ _PER_COPY = {"observation_space": "single_observation_space", "action_space": "s
 class DistMIMOVecEnv(VecEnv):
     """`num_envs` environments in one batch, for SB3. Keywords are those of `gym.make_vec`.
 
-    Wrap it in `VecMonitor` to log episode rewards.
+    Wrap it in `VecMonitor` to log episode rewards. As with every `VecEnv`, `seed(s)` gives copy `i`
+    the seed `s + i`, so runs whose seeds are less than `num_envs` apart share drops.
     """
 
     def __init__(self, num_envs: int = 1, env_id: str = STATIC_ID, **keywords: Any) -> None:
         self.native: Any = gym.make_vec(env_id, num_envs, autoreset_mode="SAME_STEP", **keywords)
-        self.task = task_of(self.native)
         native = self.native
         super().__init__(num_envs, native.single_observation_space, native.single_action_space)
+
+    @property
+    def task(self) -> Task:
+        """The task of new episodes."""
+        return self.native.task
+
+    @property
+    def tasks_in_play(self) -> list[Task]:
+        """The task of each copy's present episode."""
+        return self.native.tasks_in_play
+
+    @property
+    def scenario(self) -> Scenario:
+        """The settings of new episodes. Setting it takes effect at each copy's next reset."""
+        return self.native.scenario
+
+    @scenario.setter
+    def scenario(self, scenario: Scenario) -> None:
+        self.native.scenario = scenario
 
     def seed_each(self, seeds: Sequence[int]) -> None:
         """Give each copy its own seed for the next reset. Equal seeds play the same drops."""

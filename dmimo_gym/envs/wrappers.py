@@ -1,5 +1,6 @@
 """Dict spaces over the flat environments."""
 
+import copy
 from collections.abc import Mapping
 from typing import Any
 
@@ -16,8 +17,9 @@ class DictSpaces(gym.Wrapper[dict[str, Any], Any, Any, Any], gym.utils.RecordCon
     """Observations and actions as dicts of named arrays, AP by UE like the model.
 
     Observation: `snr_db` (M, T) and `pilots` (T,); with mobility also `last_association` (M, T)
-    and `speed_mps` (T,). Action: `association` (M, T) of 0/1 and `power` (T,) in [0, 1]. A UE
-    with no link gets its strongest AP.
+    and `speed_mps` (T,). Action: `association` (M, T) of 0/1 and `power` (T,) in [0, 1], and
+    where they are a decision `pilots` (T,). A UE with no link gets its strongest AP, and an AP past
+    its cap keeps its strongest UEs.
     """
 
     def __init__(self, env: gym.Env[Any, Any]) -> None:
@@ -36,9 +38,13 @@ class DictSpaces(gym.Wrapper[dict[str, Any], Any, Any, Any], gym.utils.RecordCon
             parts["last_association"] = spaces.MultiBinary(shape)
             parts["speed_mps"] = spaces.Box(low["speed_mps"], high["speed_mps"])
         self.observation_space = spaces.Dict(parts)
-        self.action_space = spaces.Dict(
-            association=spaces.MultiBinary(shape), power=spaces.Box(0.0, 1.0, shape[1:])
-        )
+        decided: dict[str, spaces.Space[Any]] = {
+            "association": spaces.MultiBinary(shape),
+            "power": spaces.Box(0.0, 1.0, shape[1:]),
+        }
+        if self._layout.choose_pilots:
+            decided["pilots"] = copy.deepcopy(parts["pilots"])
+        self.action_space, self._keys = spaces.Dict(decided), list(decided)
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -48,12 +54,12 @@ class DictSpaces(gym.Wrapper[dict[str, Any], Any, Any, Any], gym.utils.RecordCon
         return self.observation(observation), info
 
     def step(self, action: Any) -> tuple[dict[str, Any], Any, bool, bool, dict[str, Any]]:
-        """Play `{"association": ..., "power": ...}`."""
+        """Play a dict of the decision's parts."""
         if isinstance(action, Mapping):
-            check_choices("action key", action, ["association", "power"])
-        if not isinstance(action, Mapping) or len(action) != 2:
-            raise InputError("the action must be a dict of 'association' and 'power'")
-        flat = self._layout.encode_action(action["association"], action["power"])
+            check_choices("action key", action, self._keys)
+        if not isinstance(action, Mapping) or len(action) != len(self._keys):
+            raise InputError(f"the action must be a dict of {' and '.join(map(repr, self._keys))}")
+        flat = self._layout.encode_action(**action)
         observation, reward, terminated, truncated, info = self.env.step(flat)
         return self.observation(observation), reward, terminated, truncated, info
 

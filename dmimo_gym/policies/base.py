@@ -1,17 +1,26 @@
 """What a policy is, and the classes that make one from a decision rule."""
 
+import copy
+import importlib
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import Any, Protocol
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from dmimo_gym.arrays import Singles
 from dmimo_gym.envs.layout import Layout
-from dmimo_gym.envs.task import task_of
+from dmimo_gym.envs.task import Task, task_of
 from dmimo_gym.errors import InputError
+from dmimo_gym.model.mobility import Mobility
 from dmimo_gym.model.network import Network
+from dmimo_gym.model.scenario import Scenario
+from dmimo_gym.policies.pilots import with_suggested_pilots, without_pilots
+from dmimo_gym.policies.stacks.changes import refuse_changes
+from dmimo_gym.policies.stacks.layers import layers_of
+from dmimo_gym.policies.stacks.stage import bare_env
+
+_PLAY_BARE = "play it on the environment without them, or use compare"
 
 
 class Policy(Protocol):
@@ -27,11 +36,42 @@ class Policy(Protocol):
         """Return the action for one flat observation or the actions for a batch, and a state."""
 
 
+def same_settings(one: Task, other: Task) -> bool:
+    """Return whether two tasks differ at most in their networks."""
+    return all(getattr(one, n) == getattr(other, n) for n in ("scenario", "mobility", "env_id"))
+
+
 class BatchPolicy(ABC):
-    """Gives `predict` to a policy that acts on a batch of observation rows."""
+    """Gives `predict` to a policy that acts on a batch of observation rows.
+
+    Unless it sets `chooses_pilots`, it acts as in `DistMIMO-v0`, and keeps the suggested pilots.
+    It follows changes to the scenario of the environment that it was built on.
+    """
+
+    chooses_pilots = False
+    needs_unchanged: tuple[str, ...] = ("observations", "actions")
+    recipe: Callable[[Any], Policy] | None = None  # builds it anew, if it came from a name
 
     def __init__(self, env: Any) -> None:
-        self.layout = task_of(env).layout
+        self._built_for = task = task_of(env)
+        refuse_changes(env, "this policy", self.needs_unchanged, _PLAY_BARE)
+        layers = layers_of(env)
+        self._envs = [one.unwrapped for one in layers.copies] or [layers.core] * (
+            not layers.is_remote
+        )
+        self._followers: dict[Scenario, Policy] = {}
+        self.layout = task.layout if self.chooses_pilots else without_pilots(task.layout)
+
+    def for_env(self, env: Any) -> Policy:
+        """Return this policy under the settings of `env`."""
+        if all(same_settings(self._built_for, t) for t in [task_of(env), *self._tasks_in_play()]):
+            refuse_changes(env, "this policy", self.needs_unchanged, _PLAY_BARE)
+            return self
+        if self.recipe:
+            return self.recipe(env)
+        moved = copy.copy(self)
+        BatchPolicy.__init__(moved, env)
+        return moved
 
     def predict(
         self,
@@ -41,37 +81,77 @@ class BatchPolicy(ABC):
         deterministic: bool = True,
     ) -> tuple[Singles, Any]:
         """Return the action for one flat observation or the actions for a batch, and `state`."""
-        actions = self.act(self.layout.observation_rows(observation))
+        rows = self.layout.observation_rows(observation)
+        pilots = rows[..., self.layout.pilot_columns]
+        if "observations" in self.needs_unchanged and (pilots.min() < 0 or pilots.max() > 1):
+            raise InputError(
+                "the observation's pilots are not one-hot, so a wrapper has normalised or rescaled "
+                "it: play this policy on the environment without that wrapper, or use compare"
+            )
+        tasks = self._tasks_in_play()
+        if all(task.scenario is self._built_for.scenario for task in tasks):
+            actions = self._whole_actions(rows)
+        else:  # a curriculum has set the environment's scenario
+            tasks = tasks if len(tasks) == len(rows) else tasks[:1] * len(rows)
+            actions = np.stack([self._follow(*pair) for pair in zip(tasks, rows, strict=True)])
         return actions[0] if np.ndim(observation) == 1 else actions, state
 
     @abstractmethod
     def act(self, rows: Singles) -> Singles:
         """Return flat actions (B, n) for observation rows (B, T, width)."""
 
+    def _whole_actions(self, rows: Singles) -> Singles:
+        observations = rows.reshape(len(rows), -1)
+        return with_suggested_pilots(self.act(rows), observations, self._built_for.layout)
+
+    def _tasks_in_play(self) -> list[Task]:
+        return [task for env in self._envs for task in getattr(env, "tasks_in_play", ())]
+
+    def _follow(self, task: Task, rows: Singles) -> Singles:
+        if task.scenario == self._built_for.scenario:
+            return self._whole_actions(rows[None])[0]
+        if task.scenario not in self._followers:
+            playing = {other.scenario for other in self._tasks_in_play()}
+            self._followers = {s: p for s, p in self._followers.items() if s in playing}
+            self._followers[task.scenario] = self.for_env(bare_env(task))
+        return self._followers[task.scenario].predict(rows.ravel())[0]
+
 
 class NetworkPolicy(BatchPolicy):
     """A policy from a function of the `Network` that the observation shows.
 
-    `decide` returns `(association, power)`, or an object with those two attributes.
+    `decide` returns `(association, power)`, or an object with those two attributes. Where pilots
+    are a decision it may give `pilots` too, as a third item or attribute.
     """
+
+    chooses_pilots = True
 
     def __init__(self, env: Any, decide: Callable[[Network], Any]) -> None:
         super().__init__(env)
         self._decide = decide
 
     def act(self, rows: Singles) -> Singles:
-        actions = []
-        for one in rows:
-            decision = self._decide(self.layout.decode_observation(one.ravel()))
-            pair: tuple[ArrayLike, ArrayLike] = (
-                decision if isinstance(decision, tuple) else (decision.association, decision.power)
-            )
-            actions.append(self.layout.encode_action(*pair))
-        return np.stack(actions)
+        networks = (self.layout.decode_observation(one.ravel()) for one in rows)
+        return np.stack([self._action(network) for network in networks])
+
+    def _action(self, network: Network) -> Singles:
+        decision = self._decide(network)
+        if not isinstance(decision, tuple):
+            decision = (decision.association, decision.power, getattr(decision, "pilots", None))
+        association, power, pilots = decision if len(decision) > 2 else (*decision, None)
+        pilots = network.pilots if pilots is None else pilots
+        if self.layout.choose_pilots:
+            return self.layout.encode_action(association, power, pilots)
+        if not np.array_equal(pilots, network.pilots):
+            raise InputError("the decision changes the pilots, which only DistMIMOPilots-v0 plays")
+        return self.layout.encode_action(association, power)
 
 
 class RandomPolicy(BatchPolicy):
     """Uniform actions, from a generator of its own."""
+
+    chooses_pilots = True
+    needs_unchanged = ("actions",)
 
     def __init__(self, env: Any) -> None:
         super().__init__(env)
@@ -84,37 +164,7 @@ class RandomPolicy(BatchPolicy):
         return 2 * self._rng.random((len(rows), size), np.float32) - np.float32(1)
 
 
-class _BlindToMobility:
-    """Shows a model for `DistMIMO-v0` only its part of a mobile observation."""
-
-    def __init__(self, model: Policy, layout: Layout) -> None:
-        self._model, self._layout = model, layout
-
-    def predict(
-        self,
-        observation: Any,
-        state: Any = None,
-        episode_start: Any = None,
-        deterministic: bool = True,
-    ) -> tuple[Any, Any]:
-        rows = self._layout.observation_rows(observation)[..., : self._layout.pilot_columns.stop]
-        static = rows.reshape(*np.shape(observation)[:-1], -1)
-        return self._model.predict(static, state, episode_start, deterministic)
-
-
 def fitted(model: Any, layout: Layout, name: str) -> Policy:
-    """Return `model` ready for this layout, or say why its fixed size does not fit."""
-    if not callable(getattr(model, "predict", None)):
-        raise InputError(f"{name} is not a policy: a {type(model).__name__} has no predict method")
-    shape = getattr(getattr(model, "observation_space", None), "shape", None)
-    scenario, wanted = layout.scenario, layout.observation_space().shape
-    actions = getattr(getattr(model, "action_space", None), "shape", None)
-    if actions in (None, layout.action_space().shape):
-        if shape in (None, wanted):
-            return model
-        if shape == Layout(scenario).observation_space().shape:
-            return _BlindToMobility(model, layout)
-    raise InputError(
-        f"{name} has a fixed size: it takes observations of shape {shape}, but {scenario.num_aps} "
-        f"APs, {scenario.num_ues} UEs and {scenario.pilot_length} pilots give {wanted}"
-    )
+    """Return `model` ready for this layout."""
+    task = Task(layout.scenario, Mobility() if layout.mobile else None, (), layout.choose_pilots)
+    return importlib.import_module("dmimo_gym.policies.fitting").fitted(model, bare_env(task), name)

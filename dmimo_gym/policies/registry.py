@@ -1,7 +1,10 @@
 """Find a policy by its name, its file, or `module:factory`."""
 
+import dataclasses
 import functools
 import os
+import warnings
+import weakref
 from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
 from typing import Any
@@ -9,7 +12,10 @@ from typing import Any
 from dmimo_gym.envs.task import task_of
 from dmimo_gym.errors import InputError, unknown_choice
 from dmimo_gym.importing import import_reference, is_reference
-from dmimo_gym.policies.base import Policy, fitted
+from dmimo_gym.policies.base import BatchPolicy, Policy
+from dmimo_gym.policies.fitting import fitted
+from dmimo_gym.policies.options import check_options, split_options
+from dmimo_gym.policies.saved import SavedModel, model_at, read_model
 from dmimo_gym.storage import PathLike
 
 
@@ -23,38 +29,139 @@ def policy_names() -> list[str]:
     return sorted(_registered("policies"))
 
 
+def make_policy(name: Any, env: Any, **options: Any) -> Policy:
+    """Return a policy for `env` with the `predict` of a Stable-Baselines3 model.
+
+    Args:
+        name: One of `policy_names()`; the path of a saved model or of a training folder;
+            `module:factory`, for a function or class that takes the environment; or a live
+            policy, to be fitted to `env`. An SB3 `.zip` is a pickle, so load only one from
+            someone you trust.
+        env: A dmimo-gym environment, vectorised or not. The built-in policies refuse wrappers
+            that change observations or actions.
+        **options: The policy's own, which may also follow its name: "generalist[passes=3]".
+    """
+    if not (is_named(name) or callable(name) or hasattr(name, "predict")):
+        raise unknown_choice("policy", name, policy_names())
+    policy = built(name, env, **options)
+    shadowed = name_concerns(name) if isinstance(name, str) else []
+    for concern in [*shadowed, *getattr(policy, "warnings", ())]:
+        warnings.warn(concern, stacklevel=2)
+    return policy
+
+
+def is_named(source: Any) -> bool:
+    """Return whether `source` says how to build a policy, rather than being one."""
+    return isinstance(source, str | os.PathLike | SavedModel)
+
+
+def pinned(name: Any, /, **options: Any) -> Any:
+    """Return a saved model as it is now, which `make_policy` takes too, or else `name` itself."""
+    if not isinstance(name, str | os.PathLike):
+        return name
+    stem, written = _parsed(name)
+    path = _model_file(stem)
+    return read_model(os.fspath(name), path, written | options) if path else name
+
+
+def built(source: Any, env: Any, label: str | None = None, /, **options: Any) -> Policy:
+    """Return a policy for `env` from a name, a pinned model or a live object.
+
+    Its warnings are left in its attribute `warnings`, and speak of it as `label`.
+    """
+    task_of(env)
+    if isinstance(source, SavedModel):
+        source = dataclasses.replace(source, options={**source.options, **options})
+    source = pinned(source, **options)
+    if isinstance(source, SavedModel):
+        policy = fitted(_loaded(source, env), env, label or source.name, source)
+        options = {}
+    elif isinstance(source, str):
+        stem, written = _parsed(source)
+        point = _registered("policies").get(os.fspath(stem))
+        factory = point.load() if point else import_reference(os.fspath(stem))
+        check_options(os.fspath(stem), factory, (env,), written | options)
+        policy = fitted(factory(env, **written | options), env, label or source)
+    elif options:
+        raise InputError(f"a live policy takes no options, but got {', '.join(options)}")
+    else:
+        return fitted(source, env, label or getattr(source, "__name__", type(source).__name__))
+    if isinstance(policy, BatchPolicy):
+        policy.recipe = functools.partial(_rebuilt, source, label, options)
+    return policy
+
+
+def reference_of(source: Any) -> str | None:
+    """Return the `module:factory` that `source` names, if it names one."""
+    stem = _parsed(source)[0] if isinstance(source, str) else None
+    return stem if isinstance(stem, str) and is_reference(stem) else None
+
+
 def model_file(name: PathLike) -> Path | None:
     """Return the saved model that `name` stands for: a file, or a training folder's result."""
-    if name in _registered("policies") or is_reference(os.fspath(name)):
+    return _model_file(_parsed(name)[0])
+
+
+def spelled(path: PathLike) -> str:
+    """Return `path` as a policy's name: with `./` before it, if it would mean something else."""
+    text = os.fspath(path)
+    ambiguous = _is_name(split_options(text)[0] if not _local_model(text) else text)
+    return f"./{text}" if ambiguous or text.startswith("-") else text
+
+
+def name_concerns(name: str) -> list[str]:
+    """Return a warning if `name` is a built-in policy or a factory, and a local model too."""
+    stem = os.fspath(_parsed(name)[0])
+    if not _is_name(stem) or not (path := _local_model(stem)):
+        return []
+    kind = "factory" if is_reference(stem) else "built-in policy"
+    return [
+        f"{stem} is the {kind} of that name, not your model {path}: write ./{stem} for yours, and "
+        f"{stem} for the {kind}"
+    ]
+
+
+def _is_name(name: PathLike) -> bool:
+    return isinstance(name, str) and (name in _registered("policies") or is_reference(name))
+
+
+def _local_model(name: PathLike) -> Path | None:
+    return model_at(Path(name), _registered("model_loaders")) if os.fspath(name) else None
+
+
+def _parsed(name: PathLike) -> tuple[PathLike, dict[str, Any]]:
+    """Split the options off a name, unless the whole is a path."""
+    if not isinstance(name, str) or not name.endswith("]") or _local_model(name):
+        return name, {}
+    return split_options(name)
+
+
+def _model_file(name: PathLike) -> Path | None:
+    if _is_name(name):
         return None
+    if found := _local_model(name):
+        return found
     path, suffixes = Path(name), _registered("model_loaders")
-    # SB3 adds .zip when it saves, so users often leave it out.
-    candidates = [path, Path(f"{path}.zip"), *(path / f"model{suffix}" for suffix in suffixes)]
-    for candidate in candidates:
-        if candidate.suffix in suffixes and os.path.isfile(candidate):
-            return candidate
     if path.suffix in suffixes:
         raise InputError(f"{path}: no such file")
+    if os.fspath(name) and os.path.isdir(path) and (zips := sorted(path.glob("*.zip"))):
+        raise InputError(f"{path} holds {len(zips)} models: name one, such as {zips[-1]}")
     others = [f"a {' or '.join(suffixes)} file", "a training folder", "module:factory"]
     raise unknown_choice("policy", os.fspath(name), [*policy_names(), *others])
 
 
-def make_policy(name: PathLike, env: Any) -> Policy:
-    """Return a policy for `env` with the `predict` of a Stable-Baselines3 model.
+def _loaded(saved: SavedModel, env: Any) -> Any:
+    load = _registered("model_loaders")[saved.path.suffix].load()
+    check_options(saved.name, load, (saved.path, env), saved.options)
+    scratch, copy = saved.written()
+    try:
+        model = load(copy, env, **saved.options)
+        weakref.finalize(model, scratch.cleanup)  # a loader may go on reading its file
+    except InputError as error:
+        scratch.cleanup()
+        raise InputError(str(error).replace(str(copy), str(saved.path))) from None
+    return model
 
-    Args:
-        name: One of `policy_names()`; the path of a saved model or of a training folder; or
-            `module:factory`, for a function or class that takes the environment. An SB3 `.zip`
-            is a pickle, so load only one from someone you trust.
-        env: A dmimo-gym environment, wrapped or vectorised or not.
-    """
-    if not isinstance(name, str | os.PathLike):
-        raise unknown_choice("policy", name, policy_names())
-    layout, text = task_of(env).layout, os.fspath(name)
-    if path := model_file(name):
-        policy = _registered("model_loaders")[path.suffix].load()(path, env)
-    elif text in _registered("policies"):
-        policy = _registered("policies")[text].load()(env)
-    else:
-        policy = import_reference(text)(env)
-    return fitted(policy, layout, text)
+
+def _rebuilt(source: Any, label: str | None, options: dict[str, Any], env: Any) -> Policy:
+    return built(source, env, label, **options)

@@ -1,0 +1,61 @@
+"""The warnings that a policy's score needs on a task."""
+
+import json
+from collections.abc import Mapping
+from typing import Any
+
+from dmimo_gym.envs.task import Task
+from dmimo_gym.model.network import fingerprint
+from dmimo_gym.model.scenario import Scenario
+
+_LONGEST_VALUE = 40
+
+
+def concerns(label: str, policy: Any, task: Task) -> list[str]:
+    """Return every warning for a built policy's row.
+
+    They come from its optional attributes: `warnings`, which are whole sentences; `seen_networks`,
+    the fingerprints of those that it was trained on; `trained_on`, a `Task.to_dict()`; and
+    `task_notes(task)`, which returns sentences or what follows the label in them.
+    """
+    found = [text for text in _listed(getattr(policy, "warnings", ())) if isinstance(text, str)]
+    if seen := set(_listed(getattr(policy, "seen_networks", ()))):
+        played = set(map(fingerprint, task.networks))
+        if played & seen:
+            found.append(
+                f"{label} saw {len(played & seen)} of these {len(played)} networks in training, so "
+                "this comparison is not fair: use others, such as the held_out.npz in a folder of "
+                "dmimo train"
+            )
+    trained_on = getattr(policy, "trained_on", None)
+    if isinstance(trained_on, Mapping) and (changed := _differences(trained_on, task)):
+        found.append(f"{label} was trained under other settings: {'; '.join(changed)}")
+    if notes := getattr(policy, "task_notes", None):
+        found += [note if label in note else f"{label}: {note}" for note in notes(task)]
+    return list(dict.fromkeys(found))
+
+
+def _listed(values: Any) -> list[Any]:
+    return list(values) if isinstance(values, list | tuple | set | frozenset) else []
+
+
+def _differences(trained_on: Mapping[str, Any], task: Task) -> list[str]:
+    # Settings that a file does not record did not exist yet, and so had their defaults.
+    earlier = {**trained_on, "scenario": Scenario().to_dict() | trained_on.get("scenario", {})}
+    then, now = _flat(earlier), _flat(task.to_dict())
+    return [
+        f"{name} was {_shown(then[name])}, not {_shown(value)}"
+        for name, value in now.items()
+        if name in then and then[name] != value
+    ]
+
+
+def _flat(task: Mapping[str, Any]) -> dict[str, Any]:
+    """Return a task's settings in one dict, with tuples as the lists that a file holds."""
+    env = {"the environment": task["env"]} if "env" in task else {}
+    return json.loads(json.dumps({**env, **task["scenario"], **(task.get("mobility") or {})}))
+
+
+def _shown(value: Any) -> str:
+    text = f"{value:.12g}" if isinstance(value, float) else str(value)
+    return text if len(text) <= _LONGEST_VALUE else f"{text[:_LONGEST_VALUE]}..."

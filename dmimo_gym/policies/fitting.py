@@ -1,0 +1,210 @@
+"""Make any live policy ready for an environment, or say why its score would be wrong."""
+
+import functools
+from collections.abc import Mapping
+from typing import Any
+
+from gymnasium import spaces
+
+from dmimo_gym.envs.layout import Layout
+from dmimo_gym.envs.task import task_of
+from dmimo_gym.envs.wrappers import DictSpaces
+from dmimo_gym.errors import InputError
+from dmimo_gym.policies.adapter import Fitted, simpler_layouts
+from dmimo_gym.policies.base import BatchPolicy, Policy
+from dmimo_gym.policies.callables import as_model
+from dmimo_gym.policies.normalisation import Normalisation, normalisation_of, saw_raw
+from dmimo_gym.policies.per_ue import PerUe, Rows, row_spaces
+from dmimo_gym.policies.saved import SavedModel
+from dmimo_gym.policies.spaces import WRAPPED, fits, mismatches, spaces_of
+from dmimo_gym.policies.stacks.changes import changes_of, refuse_changes
+from dmimo_gym.policies.stacks.layers import layers_of, single_spaces
+from dmimo_gym.policies.training import is_closed, training_env, training_record
+from dmimo_gym.policies.wrapped import Wrapped
+
+_PLAYED = ("observations", "actions")
+
+
+def fitted(given: Any, env: Any, label: str, saved: SavedModel | None = None) -> Policy:
+    """Return `given` as a policy for `env`. `saved` is the file that it was loaded from."""
+    if isinstance(given, Fitted) and given.recipe:
+        return given.recipe(env)
+    if isinstance(given, BatchPolicy):
+        return given.for_env(env)
+    statistics = saved.statistics if saved else {}
+    model = given.model if isinstance(given, Wrapped | PerUe) else given
+    trained_in = training_env(model)
+    if isinstance(given, Wrapped | PerUe):
+        refuse_changes(env, label, _PLAYED, "play it on the environment without them")
+    if isinstance(given, Wrapped):
+        if isinstance(model, BatchPolicy | PerUe | Wrapped | Fitted):
+            refuse_changes(
+                given.around(task_of(env), label)[0], label, _PLAYED, "pass it without Wrapped"
+            )
+            return fitted(model, env, label)
+        policy, trained_in = given.fitted_to(env, label), trained_in or given.trained_in
+    elif isinstance(given, PerUe):
+        policy = _per_ue(model, task_of(env).layout, label)
+    elif changes_of(env).parts.intersection(_PLAYED):
+        policy = _behind_wrappers(model, env, label, statistics)
+    else:
+        policy = _on_bare(model, env, label, trained_in, statistics)
+    policy.trained_on, policy.seen_networks = training_record(model, trained_in)
+    if saved:
+        policy.trained_on = policy.trained_on or saved.trained_on
+        policy.warnings += saved.warnings
+    policy.warnings += _own_concerns(model, policy, env, label)
+    if not saved and _plays_as_it_is(given, policy):
+        return given
+    policy.recipe = functools.partial(fitted, given, label=label, saved=saved)
+    return policy
+
+
+def _on_bare(
+    model: Any, env: Any, label: str, trained_in: Any, statistics: Mapping[str, bytes]
+) -> Fitted:
+    layout, doubts = task_of(env).layout, []
+    if trained_in is not None:
+        layers = layers_of(trained_in)
+        if is_closed(trained_in):
+            doubts.append(
+                f"the processes of {label}'s environment are closed, so its wrappers are unknown: "
+                "if any changed observations or actions, use dmimo_gym.Wrapped(model, wrap)"
+            )
+        elif layers.active or layers.remote_active():
+            changes = changes_of(trained_in)
+            graph_alone = _is_graph_policy(model.policy)
+            if changes.parts.intersection(_PLAYED) or not (changes.untried or graph_alone):
+                return Wrapped(model, trained_in).fitted_to(env, label)
+            if changes.untried:
+                doubts.append(
+                    f"{label} is played without its wrappers ({changes}), which could not be "
+                    "tried: if they change observations or actions, use "
+                    "dmimo_gym.Wrapped(model, wrap)"
+                )
+    if _takes_named_arrays(model):
+        return Wrapped(model, DictSpaces).fitted_to(env, label)
+    graph = getattr(model, "policy", model)
+    if _is_graph_policy(graph) and fits(model, *_flat_spaces(graph.layout)):
+        # The graph network plays any size, and measures its inputs under the scenario.
+        normalise, _ = normalisation_of(model, graph.layout, label, statistics)
+        if normalise is None:
+            return Fitted(graph.for_env(env), warnings=doubts + graph.changed_inputs(env, label))
+    own, warnings = _own_layout(model, layout, label, _flat_spaces)
+    normalise, unsure = normalisation_of(model, own, label, statistics)
+    playing = as_model(model, label, own.observation_space().shape)
+    return Fitted(playing, layout, own, normalise, [*doubts, *warnings, *unsure])
+
+
+def _behind_wrappers(model: Any, env: Any, label: str, statistics: Mapping[str, bytes]) -> Fitted:
+    """The user plays the model through the wrappers of `env`, which should be its own."""
+    (observations, actions), changes = single_spaces(env), changes_of(env)
+    layout, warnings = task_of(env).layout, []
+    for mismatch in mismatches(model, observations, actions):
+        text = f"{label} differs from this wrapped environment ({changes}): {mismatch.text}"
+        if mismatch.fatal:
+            raise InputError(f"{text}. Play it behind the wrappers that it was trained behind")
+        warnings.append(text)
+    normalisation = Normalisation()
+    if "observations" not in changes.parts:
+        normalisation = normalisation_of(model, layout, label, statistics)
+    elif saw_raw(model, layout) and any("obs_rms" in vars(w) for w in layers_of(env).active):
+        raise InputError(
+            f"{label} was trained on observations that were not normalised: play it on the "
+            f"environment without its wrappers ({changes})"
+        )
+    playing = as_model(model, label, observations.shape)
+    warnings += normalisation.warnings
+    return Fitted(playing, normalise=normalisation.normalise, warnings=warnings)
+
+
+def _per_ue(model: Any, layout: Layout, label: str) -> Fitted:
+    own, warnings = _own_layout(model, layout, label, row_spaces)
+    normalise, unsure = normalisation_of(model, own, label, {})
+    rows = Rows(model, own.observation_shape[1], normalise)
+    return Fitted(rows, layout, own, warnings=[*warnings, *unsure])
+
+
+def _flat_spaces(layout: Layout) -> tuple[Any, Any]:
+    return layout.observation_space(), layout.action_space()
+
+
+def _own_layout(model: Any, layout: Layout, label: str, spaces_in: Any) -> tuple[Layout, list[str]]:
+    """Return the layout whose spaces are the model's, and warnings of how they differ."""
+    for own in simpler_layouts(layout):
+        if fits(model, *spaces_in(own)):
+            return own, [
+                f"{label} may be scored wrongly: {mismatch.text}. If it was trained behind a "
+                f"wrapper, play it as {WRAPPED}"
+                for mismatch in mismatches(model, *spaces_in(own))
+            ]
+    nearest = min((mismatches(model, *spaces_in(own)) for own in simpler_layouts(layout)), key=len)
+    differences = ", and ".join(mismatch.text for mismatch in nearest if mismatch.fatal)
+    raise InputError(f"{label} does not fit: {differences}. {_remedy(model, layout)}")
+
+
+def _remedy(model: Any, layout: Layout) -> str:
+    scenario, (observations, actions) = layout.scenario, spaces_of(model)
+    num_aps, num_ues = scenario.num_aps, scenario.num_ues
+    layouts = simpler_layouts(layout)
+    if any(fits(model, *row_spaces(own)) for own in layouts):
+        return "It plays one UE's row: use dmimo_gym.PerUe(model)"
+    if any(fits(model, *_flat_spaces(own)) for own in layouts):
+        return "It plays the whole network: pass it without PerUe"
+    shapes = [None, *(own.observation_space().shape for own in layouts)]
+    if getattr(observations, "shape", None) not in shapes:
+        return (
+            f"It has a fixed size, and this task has {num_aps} APs, {num_ues} UEs and "
+            f"{scenario.pilot_length} pilots: compare on the scenario and environment that it was "
+            f"trained on, or play it as {WRAPPED}"
+        )
+    if actions is not None and actions.shape == (num_ues,) and isinstance(actions, spaces.Box):
+        return (
+            "If it decides power alone, use dmimo_gym.Wrapped(model, dmimo_gym.PowerOnly), or "
+            "Wrapped with the wrapper that it was trained behind"
+        )
+    if actions is not None and actions.shape == (num_ues * num_aps,):
+        return (
+            "If it decides links alone, use dmimo_gym.Wrapped(model, dmimo_gym.LinksOnly), or "
+            "Wrapped with the wrapper that it was trained behind"
+        )
+    if actions is not None and actions.shape == (num_ues * (num_aps + 1 + scenario.pilot_length),):
+        return "It chooses pilots too: compare it on DistMIMOPilots-v0"
+    return f"Play it as {WRAPPED}"
+
+
+def _is_graph_policy(policy: Any) -> bool:
+    return hasattr(type(policy), "changed_inputs")
+
+
+def _takes_named_arrays(model: Any) -> bool:
+    actions = spaces_of(model)[1]
+    return isinstance(actions, spaces.Dict) and {"association", "power"} <= actions.keys()
+
+
+def _own_concerns(model: Any, policy: Fitted, env: Any, label: str) -> list[str]:
+    """Return a model's own warnings, and those about a task that may not be its own."""
+    task, own = task_of(env), getattr(model, "warnings", ())
+    found = list(own) if isinstance(own, list | tuple) else []
+    kept = getattr(model, "layout", None)
+    if isinstance(kept, Layout) and kept.scenario != task.scenario and policy.model is model:
+        found.append(
+            f"{label} keeps the scenario of the environment that it was built on, which is not "
+            "this one: build it on an environment with these settings, or pass module:factory"
+        )
+    if policy.trained_on is None:
+        if task.choose_pilots and policy.own and not policy.own.choose_pilots:
+            found.append(f"{label} does not choose pilots, and keeps the suggested ones")
+        if getattr(model, "num_timesteps", 0) and not task.scenario.is_papers_problem:
+            found.append(
+                f"{label} does not record its task, so it may not have been trained for this "
+                "receiver, goal and cap"
+            )
+    return found
+
+
+def _plays_as_it_is(given: Any, policy: Fitted) -> bool:
+    layout = policy.layout
+    converts = layout is not None and (layout.choose_pilots or policy.own is not layout)
+    noted = policy.warnings or policy.trained_on or policy.seen_networks
+    return policy.model is given and not (converts or policy.normalise or noted)

@@ -1,0 +1,155 @@
+"""Wrappers for agents that decide the powers alone, or the links alone."""
+
+import copy
+import os
+from abc import ABC, abstractmethod
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from gymnasium import spaces
+from gymnasium.error import ResetNeeded
+
+from dmimo_gym.envs.task import Task, task_of
+from dmimo_gym.errors import InputError, check_entries, real_array
+from dmimo_gym.policies.base import Policy, same_settings
+from dmimo_gym.policies.pilots import with_suggested_pilots, without_pilots
+from dmimo_gym.policies.registry import built, pinned, spelled
+from dmimo_gym.policies.stacks.changes import refuse_changes
+from dmimo_gym.policies.stacks.stage import bare_env
+
+
+class _Partner:
+    """The named policy that decides the other part, under whichever settings are played."""
+
+    def __init__(self, name: str) -> None:
+        self._source = pinned(name)
+        self._built: tuple[Task, Policy] | None = None
+
+    def policy(self, task: Task) -> Policy:
+        """Return the policy. It keeps the pilots that the agent is shown."""
+        if self._built is None or not same_settings(self._built[0], task):
+            env = bare_env(Task(task.scenario, task.mobility))
+            env.action_space.seed(0)
+            self._built = task, built(self._source, env)
+        return self._built[1]
+
+    def predict(self, task: Task, observation: Any, state: Any, starts: bool) -> tuple[Any, Any]:
+        """Return the policy's flat action and state."""
+        return self.policy(task).predict(
+            observation, state=state, episode_start=np.array([starts]), deterministic=True
+        )
+
+
+class _OnePart(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs, ABC):
+    """Plays the agent's part of an action, and takes the rest from a policy or sets it all on."""
+
+    def __init__(self, env: gym.Env[Any, Any], partner: str | None) -> None:
+        name = type(self).__name__
+        if not isinstance(env, gym.Env):
+            raise InputError(
+                f"{name} wraps one Gymnasium environment: for a vector, use gym.make_vec(..., "
+                f"vectorization_mode='sync', wrappers=[{name}]) or SB3's make_vec_env(..., "
+                f"wrapper_class={name})"
+            )
+        gym.Wrapper.__init__(self, env)
+        task = task_of(env)
+        needed = ("observations", "actions") if partner or task.choose_pilots else ("actions",)
+        refuse_changes(env, name, needed, f"put them around {name}")
+        self._partner = _Partner(partner) if partner else None
+        if self._partner:
+            self._partner.policy(task)
+        self._observation: Any = None
+        self._state: Any = None
+        self._starts = True
+
+    def reset(self, *, seed: int | None = None, options: Any = None) -> tuple[Any, dict[str, Any]]:
+        """Reset the environment."""
+        observation, info = self.env.reset(seed=seed, options=options)
+        self._observation, self._state, self._starts = copy.copy(observation), None, True
+        return observation, info
+
+    def step(self, action: Any) -> tuple[Any, Any, bool, bool, dict[str, Any]]:
+        """Play the agent's part."""
+        observation, *rest = self.env.step(self.action(action))
+        self._observation, self._starts = copy.copy(observation), False
+        return observation, *rest  # type: ignore[return-value]
+
+    def action(self, action: Any) -> Any:
+        """Return the whole flat action for the agent's part of it, on the current observation."""
+        if self._observation is None:
+            raise ResetNeeded("there is no network yet: call reset() first")
+        part = real_array("action", action)
+        if part.shape != self.action_space.shape:
+            raise InputError(
+                f"action has shape {part.shape}, but {type(self).__name__} takes "
+                f"{self.action_space.shape}"
+            )
+        check_entries("action", part, ~np.isnan(part), "an action holds only numbers")
+        task = self.get_wrapper_attr("tasks_in_play")[0]
+        rows = np.ones(without_pilots(task.layout).action_shape)
+        if self._partner:
+            whole, self._state = self._partner.predict(
+                task, self._observation, self._state, self._starts
+            )
+            rows[:] = np.reshape(whole, rows.shape)
+        self._write(rows, part)
+        return with_suggested_pilots(rows.ravel(), self._observation, task.layout)
+
+    @abstractmethod
+    def _write(self, rows: Any, part: Any) -> None:
+        """Put the agent's part into action rows (T, M + 1)."""
+
+
+class PowerOnly(_OnePart):
+    """The agent decides the powers alone.
+
+    Action: (T,) in [-1, 1], clipped. An entry `a` gives the power factor `(a + 1) / 2`.
+
+    Args:
+        links: "all", or the name of a policy whose links are played, such as "dcc". Under a cap,
+            "all" leaves each AP its strongest UEs.
+    """
+
+    def __init__(self, env: gym.Env[Any, Any], links: str = "all") -> None:
+        links = _policy_name("links", links, "all")
+        gym.utils.RecordConstructorArgs.__init__(self, links=links)
+        super().__init__(env, None if links == "all" else links)
+        self.action_space = spaces.Box(-1.0, 1.0, (task_of(env).scenario.num_ues,), np.float32)
+
+    def _write(self, rows: Any, part: Any) -> None:
+        rows[:, -1] = part
+
+
+class LinksOnly(_OnePart):
+    """The agent decides the links alone.
+
+    Action: (T * M,) in [-1, 1]. As `(T, M)`, a link is on where its entry is above 0. A UE with no
+    link on gets the AP with its highest entry, the strongest among ties.
+
+    Args:
+        power: "full", or the name of a policy whose powers are played, such as "fractional".
+        binary: Take a `MultiBinary` action, with 1 for a link that is on.
+    """
+
+    def __init__(self, env: gym.Env[Any, Any], power: str = "full", binary: bool = False) -> None:
+        power = _policy_name("power", power, "full")
+        gym.utils.RecordConstructorArgs.__init__(self, power=power, binary=binary)
+        super().__init__(env, None if power == "full" else power)
+        scenario, self._binary = task_of(env).scenario, binary
+        size = scenario.num_ues * scenario.num_aps
+        self.action_space = spaces.MultiBinary(size) if binary else spaces.Box(-1.0, 1.0, (size,))
+
+    def _write(self, rows: Any, part: Any) -> None:
+        if self._binary:
+            check_entries("action", part, (part == 0) | (part == 1), "a link is 0 or 1")
+            part = 2.0 * part - 1.0
+        rows[:, :-1] = part.reshape(len(rows), -1)
+
+
+def _policy_name(keyword: str, given: Any, default: str) -> str:
+    if isinstance(given, os.PathLike):
+        return spelled(given)
+    if not isinstance(given, str) or not given:
+        raise InputError(f"{keyword} must be {default!r} or the name of a policy, not {given!r}")
+    return given

@@ -1,0 +1,81 @@
+"""A policy from a model that plays one UE's row."""
+
+from typing import Any
+
+import numpy as np
+from gymnasium.spaces import Box
+
+from dmimo_gym.envs.layout import Layout
+from dmimo_gym.errors import InputError
+from dmimo_gym.policies.callables import FunctionModel, as_model
+from dmimo_gym.policies.normalisation import applied, live_statistics
+from dmimo_gym.policies.spaces import spaces_of
+
+
+def row_spaces(layout: Layout) -> tuple[Box, Box]:
+    """Return the observation and action space of one UE, as `parallel_env` has them."""
+    flat, width = layout.observation_space(), layout.observation_shape[1]
+    return Box(flat.low[:width], flat.high[:width]), Box(-1.0, 1.0, layout.action_shape[1:])
+
+
+class PerUe:
+    """A policy that lets `model` play every UE, each from its own row as in `parallel_env`.
+
+    Args:
+        model: An object with SB3's `predict`, a function, or a torch module. A recurrent model
+            keeps one state for each UE.
+    """
+
+    def __init__(self, model: Any) -> None:
+        self.model = model
+        as_model(model, "the model of PerUe")
+
+    def predict(
+        self,
+        observation: Any,
+        state: Any = None,
+        episode_start: Any = None,
+        deterministic: bool = True,
+    ) -> tuple[Any, Any]:
+        """Return the action for one flat observation or the actions for a batch, and a state."""
+        if (space := spaces_of(self.model)[0]) is None:
+            raise InputError(
+                "the model declares no observation_space, so PerUe cannot tell the rows apart: "
+                "play make_policy(PerUe(model), env)"
+            )
+        live = live_statistics(self.model)
+        rows = Rows(self.model, space.shape[-1], None if live is None else applied(live).normalise)
+        return rows.predict(observation, state, episode_start, deterministic)
+
+
+class Rows:
+    """Cuts flat observations into rows of `width`, and joins the actions of `model` on them."""
+
+    def __init__(self, model: Any, width: int, normalise: Any) -> None:
+        self._model = as_model(model, "the model of PerUe", (width,))
+        self._width, self._normalise = width, normalise
+
+    def predict(
+        self,
+        observation: Any,
+        state: Any = None,
+        episode_start: Any = None,
+        deterministic: bool = True,
+    ) -> tuple[Any, Any]:
+        """Return the action for one flat observation or the actions for a batch, and a state."""
+        model, rows = self._model, np.reshape(observation, (-1, self._width))
+        if self._normalise:
+            rows = self._normalise(rows)
+        starts = np.atleast_1d(False if episode_start is None else episode_start)
+        starts = np.repeat(starts, len(rows) // len(starts))
+        if isinstance(model, FunctionModel) or hasattr(model, "_last_episode_starts"):
+            actions, state = model.predict(rows, state, starts, deterministic)
+        else:  # only SB3's models are known to take a batch
+            answers = [
+                model.predict(row, state=own, episode_start=start, deterministic=deterministic)
+                for row, own, start in zip(
+                    rows, state or [None] * len(rows), starts[:, None], strict=True
+                )
+            ]
+            actions, state = zip(*answers, strict=True)
+        return np.reshape(actions, (*np.shape(observation)[:-1], -1)), state

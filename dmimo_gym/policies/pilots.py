@@ -1,0 +1,23 @@
+"""Play an action for `DistMIMO-v0` where pilots are a decision."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from dmimo_gym.envs.layout import Layout
+
+
+def without_pilots(layout: Layout) -> Layout:
+    """Return `layout` with the actions of `DistMIMO-v0`."""
+    return Layout(layout.scenario, layout.mobile) if layout.choose_pilots else layout
+
+
+def with_suggested_pilots(action: Any, observation: Any, layout: Layout) -> Any:
+    """Lengthen one action or a batch by the pilots that the observation shows, if it lacks them."""
+    if not layout.choose_pilots:
+        return action
+    if np.shape(action)[-1:] != (math.prod(without_pilots(layout).action_shape),):
+        return action
+    shown = layout.observation_rows(observation)[..., layout.pilot_columns]
+    return layout.append_pilots(action, shown.argmax(axis=-1))
