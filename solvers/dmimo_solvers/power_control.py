@@ -1,8 +1,10 @@
-"""The powers that maximise the reward for fixed links.
+"""The powers that maximise the reward for fixed links and weights.
 
 Newton's method in log power, with conjugate gradients so that a step costs O(T^2). The kink of
 the QoS penalty is handled by an augmented Lagrangian whose multipliers stop at the penalty.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,6 +16,38 @@ _LEAST_LOG_POWER = -30.0
 _LONGEST_STEP = 2.0
 
 
+class Utility(NamedTuple):
+    """`linear @ SE + logarithmic @ log(SE) - power_price * sum(power)`, with slopes near 1."""
+
+    linear: Floats  # (T,)
+    logarithmic: Floats  # (T,), not negative
+    power_price: float = 0.0
+
+    @classmethod
+    def sum_se(cls, num_ues: int) -> "Utility":
+        """Return the paper's utility."""
+        return cls(np.ones(num_ues), np.zeros(num_ues))
+
+
+class _Aim(NamedTuple):
+    own: Floats
+    cross: Floats
+    utility: Utility
+    se_per_nat: float
+    target_se: float
+    qos_penalty: float
+
+
+class _Terms(NamedTuple):
+    """Each UE's part of the augmented Lagrangian at the last powers tried."""
+
+    power: Floats
+    inverse_interference: Floats
+    slope: Floats  # in its log SINR
+    curvature: Floats
+    next_multiplier: Floats
+
+
 def best_power(
     problem: Problem,
     own: Floats,
@@ -21,48 +55,48 @@ def best_power(
     power: Floats,
     multipliers: Floats,
     qos_penalty: float,
+    utility: Utility | None = None,
 ) -> tuple[Floats, Floats]:
-    """Climb from `power` to a local maximum of the sum SE less `qos_penalty` for each shortfall.
+    """Climb from `power` to a local maximum of the utility less `qos_penalty` for each shortfall.
+
+    Args:
+        utility: By default the sum SE.
 
     Returns:
-        The powers, and the QoS multipliers: what more SE is worth to each UE beyond the SE itself.
+        The powers, and the QoS multipliers: what more SE is worth to each UE beyond the utility.
     """
     sinr, se_per_nat = problem.target_sinr, problem.se_per_nat
     log_power = np.log(np.maximum(power, np.exp(_LEAST_LOG_POWER)))
     multipliers = np.minimum(multipliers, qos_penalty)
     slope = max(se_per_nat * sinr / (1 + sinr), 1e-6)  # of SE in log SINR, at the target
-    settings = np.array([se_per_nat, se_per_nat * np.log1p(sinr), qos_penalty * (sinr > 0), 0.0])
-    _maximise(own, cross, log_power, multipliers, settings, slope, 0.3 * QOS_MARGIN)
+    utility = utility or Utility.sum_se(len(own))
+    penalty = float(qos_penalty * (sinr > 0))
+    aim = _Aim(own, cross, utility, se_per_nat, se_per_nat * float(np.log1p(sinr)), penalty)
+    _maximise(aim, log_power, multipliers, slope)
     return np.exp(log_power), multipliers
 
 
 @compiled
-def _maximise(
-    own: Floats,
-    cross: Floats,
-    log_power: Floats,
-    multipliers: Floats,
-    settings: Floats,
-    slope: float,
-    tolerance: float,
-) -> None:
-    count = len(own)
-    state, trial = np.empty((5, count)), np.empty(count)
-    settings[3] = 8.0 / slope**2  # the stiffness, a few times the sum SE's own curvature
+def _maximise(aim: _Aim, log_power: Floats, multipliers: Floats, slope: float) -> None:
+    count = len(log_power)
+    terms = _Terms(
+        np.empty(count), np.empty(count), np.empty(count), np.empty(count), np.empty(count)
+    )
+    trial, step = np.empty(count), np.empty(count)
+    stiffness = 8.0 / slope**2  # a few times the sum SE's own curvature
     for _ in range(12):
-        value = _evaluate(own, cross, log_power, multipliers, settings, state)
+        value = _evaluate(aim, log_power, multipliers, stiffness, terms)
         for _ in range(50):
-            step, promised = _newton_step(cross, log_power, state)
-            length = 1.0
+            promised, length = _newton_step(aim, log_power, terms, step), 1.0
             while length > 1e-6:
                 for ue in range(count):
                     trial[ue] = min(max(log_power[ue] + length * step[ue], _LEAST_LOG_POWER), 0.0)
-                reached = _evaluate(own, cross, trial, multipliers, settings, state)
+                reached = _evaluate(aim, trial, multipliers, stiffness, terms)
                 if reached >= value - 1e-13:
                     break
                 length *= 0.3
             if length <= 1e-6:
-                _evaluate(own, cross, log_power, multipliers, settings, state)
+                _evaluate(aim, log_power, multipliers, stiffness, terms)
                 break
             value = reached
             for ue in range(count):
@@ -71,62 +105,60 @@ def _maximise(
                 break
         moved = 0.0
         for ue in range(count):
-            moved = max(moved, abs(state[4, ue] - multipliers[ue]))
-            multipliers[ue] = state[4, ue]
-        if moved < tolerance * slope * settings[3]:
+            moved = max(moved, abs(terms.next_multiplier[ue] - multipliers[ue]))
+            multipliers[ue] = terms.next_multiplier[ue]
+        if moved < 0.3 * QOS_MARGIN * slope * stiffness:
             return
-        settings[3] *= 3.0
+        stiffness *= 3.0
 
 
 @compiled
 def _evaluate(
-    own: Floats,
-    cross: Floats,
-    log_power: Floats,
-    multipliers: Floats,
-    settings: Floats,
-    state: Floats,
+    aim: _Aim, log_power: Floats, multipliers: Floats, stiffness: float, terms: _Terms
 ) -> float:
-    """Return the augmented Lagrangian, and fill in the rows of `state`.
-
-    They are: power; 1 / interference; the first and second derivative of a UE's term in its log
-    SINR; the next multiplier.
-    """
-    se_per_nat, target_se, penalty, stiffness = settings[0], settings[1], settings[2], settings[3]
-    power = state[0]
-    for ue in range(len(own)):
+    """Return the augmented Lagrangian, and fill in `terms`."""
+    power, inverse, utility = terms.power, terms.inverse_interference, aim.utility
+    for ue in range(len(power)):
         power[ue] = np.exp(log_power[ue])
-    _multiply(cross, power, state[1])
+    _multiply(aim.cross, power, inverse)
     value = 0.0
-    for ue in range(len(own)):
-        state[1, ue] = 1 / (state[1, ue] + 1)
-        sinr = own[ue] * power[ue] * state[1, ue]
-        se, slope = se_per_nat * np.log1p(sinr), se_per_nat * sinr / (1 + sinr)
-        pull = min(max(multipliers[ue] + stiffness * (target_se - se), 0.0), penalty)
-        value += se - pull * (target_se - se) + (pull - multipliers[ue]) ** 2 / (2 * stiffness)
-        state[2, ue] = (1 + pull) * slope
-        state[3, ue] = state[2, ue] / (1 + sinr) - (0 < pull < penalty) * stiffness * slope**2
-        state[4, ue] = pull
+    for ue in range(len(power)):
+        inverse[ue] = 1 / (inverse[ue] + 1)
+        sinr = aim.own[ue] * power[ue] * inverse[ue]
+        se, slope = aim.se_per_nat * np.log1p(sinr), aim.se_per_nat * sinr / (1 + sinr)
+        shortfall = aim.target_se - se
+        pull = min(max(multipliers[ue] + stiffness * shortfall, 0.0), aim.qos_penalty)
+        value += utility.linear[ue] * se - utility.power_price * power[ue] - pull * shortfall
+        value += (pull - multipliers[ue]) ** 2 / (2 * stiffness)
+        per_se, bend = utility.linear[ue] + pull, (0 < pull < aim.qos_penalty) * stiffness
+        if utility.logarithmic[ue] > 0:
+            value += utility.logarithmic[ue] * np.log(se)
+            per_se += utility.logarithmic[ue] / se
+            bend += utility.logarithmic[ue] / se / se
+        terms.slope[ue] = per_se * slope
+        terms.curvature[ue] = per_se * slope / (1 + sinr) - bend * slope**2
+        terms.next_multiplier[ue] = pull
     return value
 
 
 @compiled
-def _newton_step(cross: Floats, log_power: Floats, state: Floats) -> tuple[Floats, float]:
-    """Return a truncated Newton step for the powers off their bounds, and its first-order gain."""
-    count = len(log_power)
-    power, inverse, first, second = state[0], state[1], state[2], state[3]
-    work = np.zeros((8, count))
-    step, harm, residual, scale = work[0], work[1], work[2], work[3]
-    direction, curved, inner, outer = work[4], work[5], work[6], work[7]
+def _newton_step(aim: _Aim, log_power: Floats, terms: _Terms, step: Floats) -> float:
+    """Fill in a truncated Newton step for the powers off their bounds. Return its linear gain."""
+    count, cross = len(log_power), aim.cross
+    power, inverse, first, second, _ = terms
+    harm, residual, scale = np.empty(count), np.empty(count), np.empty(count)
+    direction, curved = np.empty(count), np.empty(count)
+    inner, outer = np.empty(count), np.empty(count)
     for ue in range(count):
         inner[ue] = first[ue] * inverse[ue]
     _multiply_transposed(cross, inner, harm)
     size = 0.0
     for ue in range(count):
-        harm[ue] *= power[ue]
-        residual[ue] = first[ue] - harm[ue]
+        harm[ue] = (harm[ue] + aim.utility.power_price) * power[ue]
+        step[ue], residual[ue] = 0.0, first[ue] - harm[ue]
         held = log_power[ue] >= -1e-9 if residual[ue] > 0 else log_power[ue] <= _LEAST_LOG_POWER
-        scale[ue] = 0.0 if held else 1 / (max(harm[ue], first[ue]) + max(-second[ue], 0.0) + 1e-30)
+        diagonal = max(abs(harm[ue]), abs(first[ue])) + max(-second[ue], 0.0)
+        scale[ue] = 0.0 if held else 1 / (diagonal + 1e-30)
         direction[ue] = scale[ue] * residual[ue]
         size += direction[ue] * residual[ue]
     enough = size * 0.01
@@ -162,7 +194,7 @@ def _newton_step(cross: Floats, log_power: Floats, state: Floats) -> tuple[Float
     promised = 0.0
     for ue in range(count):
         promised += step[ue] * (first[ue] - harm[ue])
-    return step, promised
+    return promised
 
 
 @compiled
@@ -176,7 +208,8 @@ def _multiply(matrix: Floats, vector: Floats, out: Floats) -> None:
 
 @compiled
 def _multiply_transposed(matrix: Floats, vector: Floats, out: Floats) -> None:
-    out[:] = 0.0
+    for column in range(len(out)):
+        out[column] = 0.0
     for row in range(len(vector)):
         weight = vector[row]
         for column in range(len(out)):

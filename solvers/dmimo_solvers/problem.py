@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 
 from dmimo_gym import InputError, Network
 from dmimo_gym.arrays import Floats, Integers
-from dmimo_gym.model import formula
+from dmimo_gym.model import formula, sinr
+from dmimo_gym.model.receivers import receiver_of
 
 QOS_MARGIN = 1e-4  # solvers aim this far above the least SINR, so that QoS survives float32
 
@@ -23,15 +24,14 @@ class Problem:
         self.network, self.scenario = network, network.scenario
         self.gain, self.pilots = np.array(network.gain.T, order="C"), np.array(network.pilots)
         self.snr = self.gain * self.scenario.data_snr
-        self.quality = formula.estimate_quality(self.gain, self.pilots, self.scenario.pilot_snr)
-        self.members, self.starts = formula.pilot_groups(self.pilots)
-        self.antennas = float(self.scenario.num_antennas)
+        self.channel = sinr.channel_of(self.scenario, self.snr, self.pilots)
+        self.receiver = receiver_of(self.scenario)
         self.se_per_nat = self.scenario.prelog / math.log(2)
         self.target_sinr = self.scenario.min_sinr * (1 + QOS_MARGIN)
 
     @cached_property
-    def _snr_by_ap(self) -> Floats:
-        return np.array(self.snr.T, order="C")
+    def _by_ap(self) -> sinr.ChannelByAp:
+        return sinr.ChannelByAp.of(self.channel)
 
     def score(self, links: NDArray[Any], power: Floats) -> formula.Scores:
         """Return the scores of one decision, whose links may be relaxed, without batch axes."""
@@ -40,25 +40,29 @@ class Problem:
         )
         return formula.Scores(*(values[0, 0] for values in scores))
 
-    def coupling(self, links: NDArray[Any]) -> tuple[Floats, Floats]:
-        """Return `own` and `cross`, with `sinr = own * power / (cross @ power + 1)`."""
-        return formula.power_coupling(
-            self._snr_by_ap, self.quality, self.pilots, links, self.antennas
-        )
+    def coupling(self, links: NDArray[Any], power: Floats | None = None) -> tuple[Floats, Floats]:
+        """Return `own` and `cross`, with `sinr = own * power / (cross @ power + 1)`.
+
+        Args:
+            links: With equal weights they may be relaxed.
+            power: Where the receiver's weights adapt, they are the best for these powers, by
+                default full. At other powers the factors then understate the SINR.
+        """
+        if self.receiver.adaptive:
+            power = np.ones(len(links)) if power is None else power
+            weights = self.receiver.weights(self.channel, links, power)
+            return sinr.power_coupling(self.channel, self._by_ap, weights, weights**2)
+        weights = np.ascontiguousarray(links, np.float64)
+        return sinr.power_coupling(self.channel, self._by_ap, weights, weights)
 
     def received(self, power: Floats) -> Floats:
-        """Return what each AP receives, over the noise, (M,)."""
-        return formula.received_power(self.gain, power, self.scenario.data_snr)
+        """Return what disturbs each AP's combiners, over the noise, (M,)."""
+        return sinr.received_power(self.channel, power)
 
     def ranked_aps(self, power: Floats) -> Integers:
         """Return each UE's APs, best first by estimate variance over received power, (T, M)."""
-        return np.argsort(self.quality * self.snr / -self.received(power), axis=1)
+        return np.argsort(self.channel.quality * self.snr / -self.received(power), axis=1)
 
-    def link_terms(self, ue: int, power: Floats, received: Floats) -> tuple[Floats, Floats]:
-        """Return `formula.link_terms` over all of one UE's links."""
-        pilot = self.pilots[ue]
-        sharers = self.members[self.starts[pilot] : self.starts[pilot + 1]]
-        aps = np.arange(self.scenario.num_aps)
-        return formula.link_terms(
-            self.snr, self.quality, ue, sharers, aps, power, received, self.antennas
-        )
+    def link_terms(self, ue: int, power: Floats, received: Floats) -> sinr.LinkTerms:
+        """Return `sinr.link_terms` over all of one UE's links."""
+        return sinr.link_terms(self.channel, ue, np.arange(self.scenario.num_aps), power, received)

@@ -1,6 +1,6 @@
 """What a solver returns."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Self
 
 import numpy as np
@@ -18,12 +18,14 @@ class Solution:
         power: Power factors, (T,).
         outcome: `network.evaluate(association, power)`.
         trace: The objective after each iteration. A simple rule has one entry.
+        pilots: The pilots that `outcome` holds for, (T,): the network's, unless they were chosen.
     """
 
     association: Integers
     power: Floats
     outcome: Outcome
     trace: tuple[float, ...]
+    pilots: Integers | None = field(default=None, kw_only=True)
 
     @property
     def feasible(self) -> bool:
@@ -49,4 +51,5 @@ class Solution:
             raise SolverError("the solver's powers are not finite")
         outcome = network.evaluate(association, power)
         trace = trace or (outcome.objective,)
+        more = {"pilots": np.array(network.pilots), **more}
         return cls(association.astype(np.int64), power, outcome, trace, **more)

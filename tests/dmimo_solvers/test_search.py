@@ -10,6 +10,7 @@ import dmimo_gym
 import dmimo_solvers
 from dmimo_solvers import fp, search, search_deep, search_handover
 from dmimo_solvers.local_search.barrier_power import best_feasible_power
+from dmimo_solvers.power_control import Utility
 from dmimo_solvers.problem import Problem
 
 RULES = [
@@ -62,7 +63,7 @@ def test_powers_are_still_the_best_where_qos_can_only_just_be_met(drop, slsqp_ob
 def test_the_barrier_method_agrees_with_another_solver():
     for network in drops(5, "small", min_se=0.5):
         problem, links = Problem(network), search(network).association
-        power, _ = best_feasible_power(problem, *problem.coupling(np.ascontiguousarray(links.T)))
+        power, _ = best_feasible_power(problem, *problem.coupling(links.T), Utility.sum_se(8))
         outcome = network.evaluate(links, power)
         assert outcome.se.min() >= 0.5
         polished = brute_force.polished_objective(network, links, np.ones(8))

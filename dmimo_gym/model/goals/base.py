@@ -27,6 +27,8 @@ class Goal:
         slopes: From the same for one decision. They are finite, also at an SE of 0.
         additive: Whether the utility is the sum of the SEs, so that each UE earns its own.
         smooth: If not, `slopes` are those of a rounded stand-in.
+        minimum_only: Whether the utility rises with the minimum SE and with nothing else, so that
+            the best powers give all UEs one SINR.
     """
 
     title: str
@@ -35,3 +37,4 @@ class Goal:
     slopes: Callable[[Floats, float, Scenario], Slopes]
     additive: bool = False
     smooth: bool = True
+    minimum_only: bool = False

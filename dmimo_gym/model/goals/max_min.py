@@ -21,4 +21,4 @@ def _slopes(se: Floats, power_w: float, scenario: Scenario) -> Slopes:
     return Slopes(len(se) * nearness / nearness.sum())
 
 
-GOAL = Goal("T x minimum SE", SE_UNIT, _utility, _slopes, smooth=False)
+GOAL = Goal("T x minimum SE", SE_UNIT, _utility, _slopes, smooth=False, minimum_only=True)

@@ -1,5 +1,5 @@
 """Local search: links and powers in turn, for every receiver and goal."""
 
-from dmimo_solvers.local_search.climb import search, search_deep, search_handover
+from dmimo_solvers.local_search.searches import search, search_deep, search_handover, search_power
 
-__all__ = ["search", "search_deep", "search_handover"]
+__all__ = ["search", "search_deep", "search_handover", "search_power"]

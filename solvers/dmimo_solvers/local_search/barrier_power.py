@@ -1,4 +1,4 @@
-"""The powers that maximise the sum SE for fixed links, with QoS as a hard constraint.
+"""The powers that maximise a utility for fixed links, with QoS as a hard constraint.
 
 Where QoS can only just be met, its multipliers run into the thousands and a penalty method stalls.
 A log barrier does not, at O(T^3) a step. It works in linear power, where QoS is linear.
@@ -7,8 +7,9 @@ A log barrier does not, at O(T^3) a step. It works in linear power, where QoS is
 import numpy as np
 
 from dmimo_gym.arrays import Floats
-from dmimo_gym.model.formula import coupled_sinr
+from dmimo_gym.model.sinr import coupled_sinr
 from dmimo_solvers.feasibility import least_power
+from dmimo_solvers.power_control import Utility
 from dmimo_solvers.problem import Problem
 
 _BARRIER_WEIGHTS = (1e-2, 1e-3, 1e-4, 1e-5)
@@ -16,7 +17,7 @@ _MAX_STEPS = 40
 
 
 def best_feasible_power(
-    problem: Problem, own: Floats, cross: Floats
+    problem: Problem, own: Floats, cross: Floats, utility: Utility
 ) -> tuple[Floats, Floats] | None:
     """Return the powers and the QoS multipliers, or None if these links leave QoS no room."""
     target, se_per_nat = problem.target_sinr, problem.se_per_nat
@@ -28,20 +29,24 @@ def best_feasible_power(
         slacks = np.concatenate([qos_rows @ power - 1, 1 - power])
         if slacks.min() <= 0:
             return -np.inf
-        sinr = coupled_sinr(own, cross, power)
-        return float(se_per_nat * np.log1p(sinr).sum() + weight * np.log(slacks).sum())
+        se = se_per_nat * np.log1p(coupled_sinr(own, cross, power))
+        earned = utility.linear @ se + utility.logarithmic @ np.log(se)
+        return float(earned - utility.power_price * power.sum() + weight * np.log(slacks).sum())
 
     def newton_step(power: Floats, weight: float) -> tuple[Floats, float]:
         """Return the step as a share of each power, and its first-order gain."""
         interference = cross @ power + 1
-        slope = se_per_nat * own * power / (own * power + interference)  # of SE in log SINR
+        sinr = own * power / interference
+        se, se_slope = se_per_nat * np.log1p(sinr), se_per_nat * sinr / (1 + sinr)  # in log SINR
+        slope = (utility.linear + utility.logarithmic / se) * se_slope
         shares = cross * power / interference[:, None]
         to_qos = qos_rows * power / (qos_rows @ power - 1)[:, None]
-        to_limit, harm = power / (1 - power), slope @ shares
-        gradient = slope - harm + weight * (to_qos.sum(axis=0) - to_limit)
-        # Of the sum SE's curvature, only the part that is concave in log power.
+        to_limit, spent = power / (1 - power), utility.power_price * power
+        gradient = slope - slope @ shares - spent + weight * (to_qos.sum(axis=0) - to_limit)
+        # Of the utility's curvature, only a part that is concave in log power.
+        slope = np.abs(slope)
         curvature = weight * to_qos.T @ to_qos - (shares.T * slope) @ shares
-        curvature += np.diag(harm + weight * to_limit**2)
+        curvature += np.diag(slope @ shares + spent + weight * to_limit**2)
         step = np.linalg.solve(curvature, gradient)
         return step, float(step @ gradient)
 
