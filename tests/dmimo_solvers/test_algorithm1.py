@@ -1,20 +1,22 @@
 import brute_force
 import numpy as np
 import pytest
+from hypothesis import example, given
+from hypothesis import strategies as st
 from support import drops
 
 import dmimo_gym
 from dmimo_gym import InputError, SolverError
 from dmimo_solvers import (
-    blocks_compiled,
-    blocks_cvxpy,
     fp,
     fp_association,
+    fp_converged,
     fp_power,
     full_power,
     search,
     search_deep,
 )
+from dmimo_solvers.algorithm1 import blocks_compiled, blocks_cvxpy
 from dmimo_solvers.algorithm1.surrogate import Auxiliaries, PowerBlock, association_blocks
 from dmimo_solvers.feasibility import least_power
 from dmimo_solvers.problem import Problem
@@ -48,18 +50,18 @@ def test_the_blocks_are_the_surrogate_up_to_a_constant():
     change = power_value(block, other_power) - power_value(block, power)
     assert change == pytest.approx(rise(links, other_power).sum())
     changes = [
-        association_value(block, other_links[ue]) - association_value(block, links[ue])
-        for ue, block in enumerate(association_blocks(problem, links, power))
+        block.value(other_links[ue]) - block.value(links[ue])
+        for ue, block in enumerate(blocks_at(problem, links, power))
     ]
     np.testing.assert_allclose(changes, rise(other_links, power))
 
 
+def blocks_at(problem, links, power):
+    return association_blocks(problem, links, power, problem.score(links, power).sinr)
+
+
 def power_value(block, power):
     return block.reward @ np.sqrt(power) - block.cost @ power
-
-
-def association_value(block, links):
-    return block.reward @ links - block.curvature * np.sum((block.amplitude @ links) ** 2)
 
 
 @pytest.mark.parametrize("fields", [{}, {"scenario": "small", "min_se": 0.5, "link_penalty": 0.3}])
@@ -72,11 +74,9 @@ def test_each_compiled_block_reaches_cvxpys_optimum(fields):
     assert power_value(block, power) == pytest.approx(power_value(block, reference), rel=1e-6)
     assert problem.score(links, power).sinr.min() == pytest.approx(problem.target_sinr, rel=1e-5)
 
-    for block in association_blocks(problem, links, power):
+    for block in blocks_at(problem, links, power):
         ours, reference = (b.solve_association(block) for b in (blocks_compiled, blocks_cvxpy))
-        assert association_value(block, ours) == pytest.approx(
-            association_value(block, reference), abs=1e-5
-        )
+        assert block.value(ours) == pytest.approx(block.value(reference), abs=1e-5)
 
 
 @pytest.mark.parametrize("solve", [fp, fp_power, fp_association])
@@ -97,6 +97,88 @@ def test_the_trace_rises_to_the_tolerance_and_rounding_is_repaired():
         assert solution.relaxed.se.min() >= 0.2
         assert solution.association.sum(axis=0).min() >= 1
     assert not all(solution.unrepaired.feasible for solution in solutions)
+
+
+def test_fp_converged_goes_on_from_where_fp_stops():
+    gains = []
+    for network in drops(3):
+        stopped, converged = fp(network), fp_converged(network)
+        assert converged.trace[: len(stopped.trace)] == stopped.trace
+        rises = np.diff(converged.trace) / converged.trace[:-1]
+        assert (rises[:-1] > 1e-6).all() and abs(rises[-1]) <= 1e-6
+        assert converged.converged and converged.feasible
+        gains.append(converged.outcome.reward / stopped.outcome.reward - 1)
+    assert 0.02 < np.mean(gains) < 0.05
+
+
+@pytest.mark.parametrize(("link_penalty", "drop"), [(0.03, 23), (0.1, 13)])
+def test_a_block_in_which_qos_is_dear_reaches_cvxpys_optimum(link_penalty, drop, monkeypatch):
+    by_pricing, solved = blocks_compiled._by_pricing_qos, []
+
+    def recorded(block):
+        solved.append((block, by_pricing(block)))
+        return solved[-1][1]
+
+    monkeypatch.setattr(blocks_compiled, "_by_pricing_qos", recorded)
+    scenario = dmimo_gym.Scenario(num_antennas=1, link_penalty=link_penalty)
+    solution = fp(dmimo_gym.draw_network(scenario, dmimo_gym.evaluation_seed(0, drop)))
+    assert solved and solution.fallbacks == 0
+    for block, links in solved:
+        assert block.qos_surplus(links) > -1e-12 and links.sum() >= 1
+        reference = blocks_cvxpy.solve_association(block)
+        assert block.value(links) == pytest.approx(block.value(reference), abs=1e-3)
+
+
+@given(
+    size=st.sampled_from([(1, 3), (2, 1), (5, 4), (8, 20), (16, 8), (100, 40)]),
+    fields=st.fixed_dictionaries(
+        {
+            "num_antennas": st.sampled_from([1, 2, 64]),
+            "pilot_length": st.sampled_from([1, 5, 20]),
+            "area_side_m": st.sampled_from([1000, 10, 200, 5000]),
+            "link_penalty": st.sampled_from([0.1, 0, 0.001, 0.03, 2]),
+            "min_se": st.sampled_from([0.2, 0, 0.01, 1]),
+            "qos_penalty": st.sampled_from([10, 0, 1e4]),
+            "pilot_power_mw": st.sampled_from([100, 0.01, 1e5]),
+        }
+    ),
+    share_heard=st.sampled_from([1, 0.4]),
+    seed=st.integers(0, 999),
+)
+@example(size=(100, 40), fields={"num_antennas": 1, "link_penalty": 0.2}, share_heard=1, seed=0)
+def test_algorithm_1_answers_on_odd_but_legal_networks(size, fields, share_heard, seed):
+    scenario = dmimo_gym.Scenario(num_aps=size[0], num_ues=size[1], **fields)
+    drawn = dmimo_gym.draw_network(scenario, seed)
+    heard = np.random.default_rng(seed).random(size) < share_heard
+    network = dmimo_gym.Network(drawn.gain * heard, drawn.pilots, scenario)
+    for solution in (fp(network), fp_converged(network, max_iterations=40)):
+        assert solution.fallbacks == 0
+        assert solution.association.sum(axis=0).min() >= 1
+        assert solution.feasible or solution.outcome.reward >= full_power(network).outcome.reward
+
+
+@pytest.mark.parametrize("block", ["solve_power", "solve_association"])
+def test_cvxpy_takes_over_a_block_that_the_compiled_method_fails(block, monkeypatch):
+    def fail(_):
+        raise SolverError("no convergence")
+
+    (network,) = drops(1, "small")
+    usual = fp(network)
+    monkeypatch.setattr(blocks_compiled, block, fail)
+    rescued = fp(network)
+    np.testing.assert_allclose(rescued.trace, usual.trace, rtol=1e-4)
+    assert rescued.fallbacks == len(usual.trace) * (1 if block == "solve_power" else 8)
+
+
+@pytest.mark.parametrize("fields", [{}, {"link_penalty": 0}, {"num_antennas": 1, "min_se": 0.3}])
+def test_screening_the_aps_changes_no_answer(fields, monkeypatch):
+    (network,) = drops(1, **fields)
+    whole = fp(network)
+    monkeypatch.setattr(blocks_compiled, "_SCREEN_ABOVE_APS", 10)
+    monkeypatch.setattr(blocks_compiled, "_FIRST_CANDIDATES", 4)
+    screened = fp(network)
+    np.testing.assert_allclose(screened.trace, whole.trace, rtol=1e-6)
+    np.testing.assert_array_equal(screened.association, whole.association)
 
 
 def test_the_papers_scores_through_the_environment():
@@ -146,7 +228,7 @@ def test_a_failed_block_is_an_error_not_an_answer(monkeypatch):
     monkeypatch.setattr(blocks_cvxpy, "_CLARABEL_SETTINGS", ({"max_iter": 1},))
     with pytest.raises(SolverError, match="power block"):
         fp(network, backend="cvxpy")
-    block = association_blocks(Problem(network), np.ones((8, 16)), np.ones(8))[0]
+    block = next(blocks_at(Problem(network), np.ones((8, 16)), np.ones(8)))
     block.qos_slope[:] = 0  # which no links can satisfy
     with pytest.raises(SolverError, match="association block"):
         blocks_compiled.solve_association(block)

@@ -3,6 +3,7 @@ import csv
 import pytest
 
 import dmimo_gym
+import dmimo_solvers
 
 
 def test_figures_and_claims_agree_with_a_comparison_of_the_same_drops(dmimo, tmp_path):
@@ -17,5 +18,15 @@ def test_figures_and_claims_agree_with_a_comparison_of_the_same_drops(dmimo, tmp
     with (tmp_path / "paper" / "figure3.csv").open() as file:
         plotted = float(next(csv.DictReader(file))["mean_sum_se"])
     assert plotted == pytest.approx(results["fp"]["sum_se"], rel=1e-4)
+
+    with (tmp_path / "paper" / "figure6.csv").open() as file:
+        rows = [row for row in csv.DictReader(file) if row["drop"] == "0"]
+    scenario = dmimo_gym.Scenario(num_aps=50, num_ues=30)
+    network = dmimo_gym.draw_network(scenario, dmimo_gym.evaluation_seed(0, 0))
+    stopped = [float(row["objective"]) for row in rows if row["continuation"] == "0"]
+    assert stopped == pytest.approx(dmimo_solvers.fp(network).trace)
+    converged = dmimo_solvers.fp_converged(network).trace
+    assert [float(row["objective"]) for row in rows] == pytest.approx(converged)
+    assert 1 < printed["continuation"]["gain_percent"] < 6
     assert len(list(tmp_path.glob("paper/figure[1-6].png"))) == 6
     dmimo("reproduce --out paper").assert_refused("not empty")

@@ -5,9 +5,12 @@ docs/optimisers.md states each choice that the paper leaves open.
 
 import numpy as np
 
-from dmimo_gym import Network
+from dmimo_gym import Network, Scenario
 from dmimo_gym.arrays import Flags, Floats
 from dmimo_gym.errors import check_integer, check_number
+from dmimo_gym.model.network import trimmed_to_cap
+from dmimo_gym.model.scenario import PROBLEM_FIELDS
+from dmimo_gym.model.sinr import coupled_sinr
 from dmimo_solvers import rules
 from dmimo_solvers.algorithm1.backends import Backend
 from dmimo_solvers.algorithm1.solution import FpSolution, RelaxedSolution
@@ -22,6 +25,8 @@ TOLERANCE = 5e-3
 MAX_ITERATIONS = 200
 CONVERGED_TOLERANCE = 1e-6
 CONVERGED_MAX_ITERATIONS = 3000
+
+_Coupling = tuple[Floats, Floats]  # from `Problem.coupling`
 
 
 def fp(
@@ -101,38 +106,44 @@ def alternate(
     """Run the chosen blocks in turn, from links (T, M) and powers `start`, by default all 1."""
     check_number("tolerance", tolerance, 0, 1)
     check_integer("max_iterations", max_iterations, 1, 10**6)
-    blocks, problem = Backend(backend), Problem(network)
+    blocks, problem = Backend(backend), _papers_problem(network)
     scenario = problem.scenario
     links, power = start or (np.ones(problem.snr.shape), np.ones(scenario.num_ues))
 
-    scores = problem.score(links, power)
-    # The reward is the objective once QoS is met, and still shows progress where it is not.
-    reward, trace, converged = scores.ue_reward.sum(), list[float](), False
+    coupling = problem.coupling(links)
+    relaxed, reward = _scored(problem, links, power, coupling)
+    trace, converged = list[float](), False
     while not converged and len(trace) < max_iterations:
-        comparable = bool(trace) or bool(scores.se.min() >= scenario.min_se)
+        comparable, previous = bool(trace) or bool(relaxed.se.min() >= scenario.min_se), reward
         if vary_power:
-            power = _power_step(problem, blocks, links, power)
+            power = _power_step(problem, blocks, coupling, power)
         if vary_links:
-            links = _association_step(problem, blocks, links, power)
-        scores, previous = problem.score(links, power), reward
-        reward = scores.ue_reward.sum()
-        trace.append(float(scores.se.sum() - scenario.link_penalty * links.sum()))
-        converged = comparable and bool(abs(reward - previous) <= tolerance * abs(previous))
+            links = _association_step(problem, blocks, links, power, coupling)
+            coupling = problem.coupling(links)
+        # The reward is the objective once QoS is met, and still shows progress where it is not.
+        relaxed, reward = _scored(problem, links, power, coupling)
+        trace.append(relaxed.objective)
+        converged = comparable and abs(reward - previous) <= tolerance * abs(previous)
 
-    relaxed = RelaxedSolution(links.T, power, scores.se, float(scores.se.sum()), trace[-1])
     rounded = links > 0.5
     rounded[np.arange(len(links)), links.argmax(axis=1)] = True
-    unrepaired = final = Solution.of(network, rounded.T, power)
+    unrepaired = final = Solution.of(problem.network, rounded.T, power)
     if scenario.min_sinr * (1 + QOS_MARGIN / 4) > unrepaired.outcome.sinr.min():
         final = _repaired(problem, blocks, rounded, power, vary_power, vary_links)
     if not final.feasible:
-        candidates = (final, unrepaired, rules.full_power(network))
+        candidates = (final, unrepaired, rules.full_power(problem.network))
         final = max(candidates, key=lambda solution: solution.outcome.reward)
+    if problem.network is not network:
+        final, unrepaired = (
+            Solution.of(network, trimmed_to_cap(one.association, network), one.power)
+            for one in (final, unrepaired)
+        )
     return FpSolution(
         final.association,
         final.power,
         final.outcome,
         tuple(trace),
+        pilots=final.pilots,
         relaxed=relaxed,
         unrepaired=unrepaired,
         converged=converged,
@@ -140,8 +151,27 @@ def alternate(
     )
 
 
-def _power_step(problem: Problem, blocks: Backend, links: Floats, power: Floats) -> Floats:
-    own, cross = problem.coupling(links)
+def _papers_problem(network: Network) -> Problem:
+    """Return the problem of these gains under the paper's receiver and goal, with no cap."""
+    if isinstance(network, Network) and not network.scenario.is_papers_problem:
+        papers = {name: getattr(Scenario, name) for name in PROBLEM_FIELDS}
+        network = network.replace(scenario=network.scenario.replace(**papers))
+    return Problem(network)
+
+
+def _scored(
+    problem: Problem, links: Floats, power: Floats, coupling: _Coupling
+) -> tuple[RelaxedSolution, float]:
+    """Return an iterate and its reward. `problem.score` would compile anew for relaxed links."""
+    scenario = problem.scenario
+    se = problem.se_per_nat * np.log1p(coupled_sinr(*coupling, power))
+    objective = float(se.sum() - scenario.link_penalty * links.sum())
+    qos_cost = scenario.qos_penalty * float(np.maximum(scenario.min_se - se, 0.0).sum())
+    return RelaxedSolution(links.T, power, se, float(se.sum()), objective), objective - qos_cost
+
+
+def _power_step(problem: Problem, blocks: Backend, coupling: _Coupling, power: Floats) -> Floats:
+    own, cross = coupling
     least = least_power(own, cross, problem.target_sinr)
     if least is None:  # the block has no feasible point, so earn the best reward instead
         penalty = problem.scenario.qos_penalty
@@ -149,9 +179,11 @@ def _power_step(problem: Problem, blocks: Backend, links: Floats, power: Floats)
     return blocks.solve_power(PowerBlock.at(problem, own, cross, power, least))
 
 
-def _association_step(problem: Problem, blocks: Backend, links: Floats, power: Floats) -> Floats:
-    solved = np.zeros(links.shape)
-    for ue, block in enumerate(association_blocks(problem, links, power)):
+def _association_step(
+    problem: Problem, blocks: Backend, links: Floats, power: Floats, coupling: _Coupling
+) -> Floats:
+    solved, sinrs = np.zeros(links.shape), coupled_sinr(*coupling, power)
+    for ue, block in enumerate(association_blocks(problem, links, power, sinrs)):
         if block is None:
             solved[ue, problem.snr[ue].argmax()] = 1.0
         else:
@@ -185,5 +217,5 @@ def _repaired(
             links = np.where(short[:, None], searched, links)
             short = problem.score(links, power).sinr < enough
         if vary_power and short.any():
-            power = _power_step(problem, blocks, links.astype(np.float64), power)
+            power = _power_step(problem, blocks, problem.coupling(links), power)
     return Solution.of(problem.network, links.T, power)

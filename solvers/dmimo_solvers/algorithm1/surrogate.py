@@ -20,7 +20,6 @@ class Auxiliaries:
     @classmethod
     def at(cls, signal: Floats, interference: Floats, se_per_nat: float) -> "Auxiliaries":
         """Return the values that make the surrogate touch the objective here."""
-        interference = np.where(interference > 0, interference, 1.0)  # a UE that no AP hears
         sinr = signal / interference
         return cls(sinr, np.sqrt(se_per_nat * (1 + sinr) * signal) / (signal + interference))
 
@@ -106,23 +105,26 @@ class AssociationBlock(NamedTuple):
 
 
 def association_blocks(
-    problem: Problem, links: Floats, power: Floats
+    problem: Problem, links: Floats, power: Floats, sinrs: Floats
 ) -> Iterator[AssociationBlock | None]:
     """Refresh the auxiliaries, and yield each UE's block: None if its links cannot matter."""
-    scenario, scores = problem.scenario, problem.score(links, power)
-    auxiliaries = Auxiliaries.at(scores.signal, scores.interference, problem.se_per_nat)
-    reach, received = auxiliaries.reach(problem.se_per_nat), problem.received(power)
-    for ue, (signal, sinr) in enumerate(zip(scores.signal, scores.sinr, strict=True)):
+    scenario, received = problem.scenario, problem.received(power)
+    auxiliaries = Auxiliaries.at(sinrs, np.ones(len(sinrs)), problem.se_per_nat)
+    # Each block is in units of its UE's signal, whose tangent is then 2 * amplitude[0] @ d - 1.
+    reach = auxiliaries.reach(problem.se_per_nat) * np.sqrt(sinrs)
+    curvature = auxiliaries.weight**2 * sinrs
+    for ue, sinr in enumerate(sinrs.tolist()):
         if sinr < 1e-12 or scenario.num_aps == 1:
             yield None
             continue
         amplitude, spread = problem.link_terms(ue, power, received)
+        root_signal = amplitude[0] @ links[ue]
+        amplitude /= root_signal
+        spread /= root_signal**2
         # A UE that meets QoS must keep it. For one that does not, SE is worth the penalty too.
         met = sinr >= scenario.min_sinr
         level = min(problem.target_sinr, sinr) if met else 0.0
         worth = 1.0 if met else 1.0 + scenario.qos_penalty
-        squared = auxiliaries.weight[ue] ** 2
-        reward = reach[ue] * amplitude[0] - squared * spread - scenario.link_penalty / worth
-        amplitude /= np.sqrt(signal)  # so that the signal's tangent is 2 * amplitude[0] @ d - 1
-        qos_slope = 2 * amplitude[0] - level / signal * spread
-        yield AssociationBlock(amplitude, reward, squared * signal, qos_slope, level, links[ue])
+        reward = reach[ue] * amplitude[0] - curvature[ue] * spread - scenario.link_penalty / worth
+        qos_slope = 2 * amplitude[0] - level * spread
+        yield AssociationBlock(amplitude, reward, curvature[ue], qos_slope, level, links[ue])

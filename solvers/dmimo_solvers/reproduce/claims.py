@@ -71,9 +71,16 @@ def all_claims(results: Results) -> list[Claim]:
         claims.append(
             _change(f"M from 100 to 150: largest load, alpha={price}", paper, after, before)
         )
-    rising = np.array([bool((np.diff(trace) >= -1e-6).all()) for trace in results.traces], float)
+    rising = np.array([(np.diff(trace.stopped) >= -1e-6).all() for trace in results.traces], float)
     title = "M=50, T=30: drops whose objective never falls"
     return [*claims, _estimate(title, 100, lambda drops: rising[drops].mean(), len(rising))]
+
+
+def continuation_gain(results: Results) -> Claim:
+    """Return how much the relaxed objective of Figure 6 still rises after the paper's stop."""
+    stopped = np.array([trace.stopped[-1] for trace in results.traces])
+    converged = np.array([(trace.stopped + trace.continued)[-1] for trace in results.traces])
+    return _change("M=50, T=30: objective, converged over stopped", None, converged, stopped)
 
 
 def _likely(se: Floats) -> float:

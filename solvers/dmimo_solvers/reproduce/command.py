@@ -12,12 +12,12 @@ from dmimo_gym.cli import options as shared
 from dmimo_gym.errors import check_integer
 from dmimo_gym.escaping import csv_text
 from dmimo_gym.evaluation.workers import open_workers
-from dmimo_gym.storage import check_unused, write_json, write_text
-from dmimo_solvers.reproduce.claims import Claim, all_claims, claims_at
-from dmimo_solvers.reproduce.experiments import OURS, count_runs, run_experiments
+from dmimo_gym.storage import new_folder, write_json, write_text
+from dmimo_solvers.reproduce.claims import Claim, all_claims, claims_at, continuation_gain
+from dmimo_solvers.reproduce.experiments import OURS, Results, count_runs, run_experiments
 
 FORMAT = "dmimo-gym-reproduction"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # version 1 lacks "continuation", in results.json and in figure6.csv
 
 
 def reproduce(
@@ -29,38 +29,44 @@ def reproduce(
     as_json: shared.JsonOption = False,
 ) -> None:
     """Draw the paper's six figures, and set its claims beside our values."""
+    check_integer("drops", drops, 2, 100_000)
+    evaluation_seed(seed, 0)
+    with open_workers(jobs) as workers, new_folder(out):
+        with terminal.progress("Solving", count_runs(drops, readings)) as advance:
+            results = run_experiments(drops, seed, readings, workers, advance)
+        _write_figures(results, out)
+        claims, gain = all_claims(results), continuation_gain(results)
+        measured = {OURS.name: results.by_size[100], **results.readings}
+        by_reading = {name: list(claims_at(100, one)) for name, one in measured.items()}
+        document: dict[str, Any] = {
+            "format": FORMAT,
+            "format_version": FORMAT_VERSION,
+            "package_version": __version__,
+            "drops": drops,
+            "seed": seed,
+            "claims": list(map(asdict, claims)),
+            "readings": {name: list(map(asdict, some)) for name, some in by_reading.items()},
+            "continuation": {"gain_percent": gain.ours, "low": gain.low, "high": gain.high},
+        }
+        write_json(out / "results.json", document)
+        entries = document["claims"]
+        write_text(out / "claims.csv", csv_text([entries[0], *(row.values() for row in entries)]))
+    continuation = (
+        f"Figure 6: run to convergence, the relaxed objective rises by a further {gain.ours:.2f}% "
+        f"[{gain.low:.2f}, {gain.high:.2f}]."
+    )
+    parts = [_claims_table(claims), continuation, *[_readings_table(by_reading)] * readings]
+    print(json.dumps(document, indent=1) if as_json else "\n\n".join(parts))
+    terminal.note(f"wrote {out}")
+
+
+def _write_figures(results: Results, out: Path) -> None:
     from dmimo_gym.plots.style import save_figure  # matplotlib would slow every other command
     from dmimo_solvers.reproduce.figures import all_figures
 
-    check_integer("drops", drops, 2, 100_000)
-    evaluation_seed(seed, 0)
-    check_unused(out)
-    with open_workers(jobs) as workers:
-        out.mkdir(parents=True, exist_ok=True)
-        with terminal.progress("Solving", count_runs(drops, readings)) as advance:
-            results = run_experiments(drops, seed, readings, workers, advance)
     for number, (figure, rows) in enumerate(all_figures(results), 1):
         save_figure(figure, out / f"figure{number}.png")
         write_text(out / f"figure{number}.csv", csv_text(rows))
-
-    claims = all_claims(results)
-    measured = {OURS.name: results.by_size[100], **results.readings}
-    by_reading = {name: list(claims_at(100, one)) for name, one in measured.items()}
-    document: dict[str, Any] = {
-        "format": FORMAT,
-        "format_version": FORMAT_VERSION,
-        "package_version": __version__,
-        "drops": drops,
-        "seed": seed,
-        "claims": list(map(asdict, claims)),
-        "readings": {name: list(map(asdict, some)) for name, some in by_reading.items()},
-    }
-    write_json(out / "results.json", document)
-    entries = document["claims"]
-    write_text(out / "claims.csv", csv_text([entries[0], *(entry.values() for entry in entries)]))
-    tables = [_claims_table(claims), *[_readings_table(by_reading)] * readings]
-    print(json.dumps(document, indent=1) if as_json else "\n\n".join(tables))
-    terminal.note(f"wrote {out}")
 
 
 def _claims_table(claims: list[Claim]) -> str:

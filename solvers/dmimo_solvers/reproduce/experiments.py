@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,7 +10,8 @@ from dmimo_gym import Network, Scenario, draw_network, evaluation_seed
 from dmimo_gym.arrays import Floats
 from dmimo_gym.evaluation.workers import Workers
 from dmimo_solvers import rules
-from dmimo_solvers.algorithm1.loop import MAX_ITERATIONS, alternate, fp
+from dmimo_solvers.algorithm1.loop import MAX_ITERATIONS, alternate, fp, fp_converged
+from dmimo_solvers.power_baselines import max_min
 from dmimo_solvers.solution import Solution
 
 LINK_PENALTIES = (0.0005, 0.001, 0.002)
@@ -48,13 +49,20 @@ OTHER_READINGS = (
 )
 
 
+class Trace(NamedTuple):
+    """One drop's relaxed objective after each iteration, in bit/s/Hz."""
+
+    stopped: tuple[float, ...]  # until the paper's tolerance
+    continued: tuple[float, ...]  # from there to convergence
+
+
 @dataclass(frozen=True)
 class Results:
     """Our reading by number of APs, the other readings at 100 APs, and Figure 6's traces."""
 
     by_size: dict[int, Measured]
     readings: dict[str, Measured]
-    traces: list[tuple[float, ...]]
+    traces: list[Trace]
 
 
 def scheme_at(link_penalty: float) -> str:
@@ -140,9 +148,11 @@ def _start(kind: str, network: Network, rng: np.random.Generator) -> tuple[Float
         return rng.random(links.shape), 1 - rng.random(power.shape)
     if kind == "half":
         return links / 2, power
-    rule: Any = {"fractional": rules.fractional, "max-min": rules.max_min}.get(kind)
+    rule: Any = {"fractional": rules.fractional, "max-min": max_min}.get(kind)
     return links, rule(network).power if rule else power
 
 
-def _trace(seed: int) -> tuple[float, ...]:
-    return fp(draw_network(Scenario(num_aps=50, num_ues=30), seed)).trace
+def _trace(seed: int) -> Trace:
+    network = draw_network(Scenario(num_aps=50, num_ues=30), seed)
+    stopped = fp(network).trace
+    return Trace(stopped, fp_converged(network).trace[len(stopped) :])

@@ -5,13 +5,14 @@ from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.ticker import NullFormatter
 
 from dmimo_gym import Scenario
 from dmimo_gym.arrays import Floats
 from dmimo_gym.evaluation.results import mean_interval
 from dmimo_gym.plots.comparison import draw_distributions
 from dmimo_gym.plots.style import add_legend, new_figure, series
-from dmimo_solvers.reproduce.experiments import LINK_PENALTIES, Measured, Results, scheme_at
+from dmimo_solvers.reproduce.experiments import LINK_PENALTIES, Measured, Results, Trace, scheme_at
 
 Drawn = tuple[Figure, list[list[Any]]]
 
@@ -22,6 +23,7 @@ _SCHEMES = {
     "c": "c: power only",
     "d": "d: links only",
 }
+_DROPS_DRAWN = 20
 _ROUNDING = {"relaxed": "Relaxed", "unrepaired": "Rounded", "proposed": "Rounded, repaired"}
 
 
@@ -93,17 +95,46 @@ def _distributions(results: Results, schemes: dict[str, str], title: str) -> Dra
     return figure, rows
 
 
-def _convergence(traces: list[tuple[float, ...]]) -> Drawn:
-    figure, (axes,) = new_figure()
-    longest, handles = max(map(len, traces)), {}
-    for trace in traces[:20]:
-        (handles["Single drops"],) = axes.plot(range(1, len(trace) + 1), trace, ".-", color="0.75")
-    held = np.mean([np.pad(trace, (0, longest - len(trace)), "edge") for trace in traces], axis=0)
-    (handles[f"Mean of {len(traces)} drops"],) = axes.plot(range(1, longest + 1), held, **series(0))
-    axes.set(xlabel="Iteration", ylabel="Relaxed objective (bit/s/Hz)", title="50 APs, 30 UEs")
-    axes.xaxis.get_major_locator().set_params(integer=True)
+def _convergence(traces: list[Trace]) -> Drawn:
+    """Draw the paper's figure on the left, and on the right the same runs left to converge."""
+    figure, (left, right) = new_figure(2)
+    whole, handles = [trace.stopped + trace.continued for trace in traces], {}
+    for trace, objective in zip(traces[:_DROPS_DRAWN], whole, strict=False):
+        stop, iterations = len(trace.stopped), range(1, len(objective) + 1)
+        for axes in (left, right):
+            (handles["Single drops"],) = axes.plot(iterations[:stop], trace.stopped, color="0.7")
+            (handles["Stop at tolerance 5e-3"],) = axes.plot(
+                stop, trace.stopped[-1], "o", color="0.45", markersize=3
+            )
+        (handles["Continued to 1e-6"],) = right.plot(
+            iterations[stop - 1 :], objective[stop - 1 :], ":", color="0.7"
+        )
+    stopped = [trace.stopped for trace in traces]
+    for axes, runs, name, index in (
+        (left, stopped, "fp", 0),
+        (right, stopped, "fp", 0),
+        (right, whole, "fp-converged", 1),
+    ):
+        mean = _held_mean(runs, max(map(len, stopped if axes is left else whole)))
+        (handles[f"Mean, {name}"],) = axes.plot(
+            range(1, len(mean) + 1), mean, linewidth=2.2, **{**series(index), "marker": ""}
+        )
+    right.sharey(left)
+    left.set(xlabel="Iteration", ylabel="Relaxed objective (bit/s/Hz)", title="As the paper stops")
+    left.xaxis.get_major_locator().set_params(integer=True)
+    right.set(xlabel="Iteration (log scale)", xscale="log", title="Run to convergence")
+    right.xaxis.set(major_formatter="{x:g}", minor_formatter=NullFormatter())
+    figure.suptitle(f"50 APs, 30 UEs, {len(traces)} drops", fontsize="medium")
     add_legend(figure, handles)
-    rows: list[list[Any]] = [["drop", "iteration", "objective"]]
-    for drop, trace in enumerate(traces):
-        rows += [[drop, iteration, value] for iteration, value in enumerate(trace, 1)]
+    rows: list[list[Any]] = [["drop", "iteration", "objective", "continuation"]]
+    for drop, (trace, objective) in enumerate(zip(traces, whole, strict=True)):
+        rows += [
+            [drop, iteration, value, int(iteration > len(trace.stopped))]
+            for iteration, value in enumerate(objective, 1)
+        ]
     return figure, rows
+
+
+def _held_mean(runs: list[tuple[float, ...]], length: int) -> Floats:
+    """Return the mean after each iteration, in which a run that has ended keeps its last value."""
+    return np.mean([np.pad(run, (0, length - len(run)), "edge") for run in runs], axis=0)
