@@ -2,8 +2,9 @@
 
 from dmimo_solvers.algorithm1.loop import fp, fp_association, fp_converged, fp_power
 from dmimo_solvers.algorithm1.solution import FpSolution, RelaxedSolution
-from dmimo_solvers.local_search import search, search_deep, search_handover
-from dmimo_solvers.rules import dcc, fractional, full_power, max_min, strongest
+from dmimo_solvers.local_search import search, search_deep, search_handover, search_power
+from dmimo_solvers.power_baselines import max_min, wmmse
+from dmimo_solvers.rules import dcc, fractional, full_power, strongest
 from dmimo_solvers.solution import Solution
 
 __all__ = [
@@ -21,5 +22,7 @@ __all__ = [
     "search",
     "search_deep",
     "search_handover",
+    "search_power",
     "strongest",
+    "wmmse",
 ]

@@ -4,6 +4,8 @@ import numpy as np
 
 from dmimo_gym.arrays import Floats
 
+_NEGLIGIBLE_COUPLING = 1e-30  # interference at full power, over the noise
+
 
 def least_power(own: Floats, cross: Floats, sinr: float) -> Floats | None:
     """Return the least powers that give every UE `sinr`, or None if none in [0, 1] do.
@@ -23,8 +25,12 @@ def least_power(own: Floats, cross: Floats, sinr: float) -> Floats | None:
 
 
 def max_min_power(own: Floats, cross: Floats) -> Floats:
-    """Return the powers that maximise the least SINR of the UEs that any AP hears."""
-    power, heard = np.ones(len(own)), own > 0
+    """Return the powers that maximise the least SINR of the UEs that their APs hear.
+
+    Any other UE is switched off, unless it disturbs nobody.
+    """
+    heard = own > 0
+    power = np.where(heard | (cross.max(axis=0) < _NEGLIGIBLE_COUPLING), 1.0, 0.0)
     if not heard.any():
         return power
     own, cross = own[heard], cross[np.ix_(heard, heard)]

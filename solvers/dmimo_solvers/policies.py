@@ -1,68 +1,95 @@
-"""The solvers as policies. Each public name here is a factory that takes an environment."""
+"""The solvers as policies. Each lower-case name here is a factory `(env, **options)`."""
 
+import inspect
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 import dmimo_solvers
-from dmimo_gym import Layout, Network, NetworkPolicy
+from dmimo_gym import InputError, Network, NetworkPolicy
 from dmimo_gym.arrays import Singles
-from dmimo_gym.envs.task import task_of
+from dmimo_gym.envs.task import PILOTS_ID, Task, task_of
+from dmimo_gym.errors import check_keywords
 from dmimo_gym.policies.base import BatchPolicy
+from dmimo_solvers import task_notes
+from dmimo_solvers.precision import surviving_float32
 from dmimo_solvers.solution import Solution
 
 HANDOVER_PRICE_SHARE = 0.2  # a link's handover is paid once, and the link then earns for a while
-_COARSE_POWER = 3e-3  # below this, an action's float32 steps can use up the solvers' margin
-_WIDER_MARGINS = (1.003, 1.03)
 
 
-def _surviving_float32(solve: Callable[[Network], Solution], network: Network) -> Solution:
-    """Solve, aiming higher if rounding the powers into an action would break QoS."""
-    first = solution = solve(network)
-    if not first.feasible or first.power.min() > _COARSE_POWER:
-        return first
-    layout, scenario = Layout(network.scenario), network.scenario
-    for margin in _WIDER_MARGINS:
-        action = layout.encode_action(solution.association, solution.power)
-        sinr = network.evaluate(*layout.decode_action(action, network)).sinr
-        if sinr.min() >= scenario.min_sinr * (1 + 1e-5):
-            break
-        solution = solve(
-            network.replace(scenario=scenario.replace(min_se=scenario.min_se * margin))
-        )
-    return solution if solution.feasible else first
+class Solver(NamedTuple):
+    """A solver, and what its policy must know of it."""
+
+    solve: Callable[..., Solution]
+    notes: Callable[[Task], list[str]]  # how a task differs from what it solves
+    aims_at_qos: bool = False
 
 
-def _rule(solve: Callable[[Network], Solution]) -> Callable[[Any], NetworkPolicy]:
-    return partial(NetworkPolicy, decide=solve)
+class SolverPolicy(NetworkPolicy):
+    """Plays a solver with `options` as its keywords. One that can choose pilots does, if it may."""
+
+    def __init__(self, solver: Solver, env: Any, **options: Any) -> None:
+        task, keywords = task_of(env), list(inspect.signature(solver.solve).parameters)[1:]
+        if options and not keywords:
+            raise InputError(f"this policy takes no options, but got {', '.join(options)}")
+        check_keywords(options, keywords)
+        if "choose_pilots" in keywords:
+            options.setdefault("choose_pilots", task.choose_pilots)
+            if options["choose_pilots"] and not task.choose_pilots:
+                raise InputError(f"choose_pilots needs {PILOTS_ID}, not {task.env_id}")
+        solve: Callable[[Network], Solution] = partial(solver.solve, **options)
+        super().__init__(env, partial(surviving_float32, solve) if solver.aims_at_qos else solve)
+        self._notes, self._keeps_pilots = solver.notes, not options.get("choose_pilots")
+
+    def task_notes(self, task: Task) -> list[str]:
+        """Say how `task` differs from what this policy solves."""
+        return self._notes(task) + task_notes.suggested_pilots(task) * self._keeps_pilots
 
 
-def _optimiser(solve: Callable[[Network], Solution]) -> Callable[[Any], NetworkPolicy]:
-    return _rule(partial(_surviving_float32, solve))
+def _rule(solve: Callable[..., Solution], notes: Callable[[Task], list[str]]) -> Callable[..., Any]:
+    return partial(SolverPolicy, Solver(solve, notes))
 
 
-full_power = _rule(dmimo_solvers.full_power)
-fractional = _rule(dmimo_solvers.fractional)
-strongest = _rule(dmimo_solvers.strongest)
-dcc = _rule(dmimo_solvers.dcc)
-max_min = _rule(dmimo_solvers.max_min)
-fp = _optimiser(dmimo_solvers.fp)
-fp_converged = _optimiser(dmimo_solvers.fp_converged)
-fp_power = _optimiser(dmimo_solvers.fp_power)
-fp_association = _optimiser(dmimo_solvers.fp_association)
-search = _optimiser(dmimo_solvers.search)
-search_deep = _optimiser(dmimo_solvers.search_deep)
+def _optimiser(
+    solve: Callable[..., Solution], notes: Callable[[Task], list[str]]
+) -> Callable[..., Any]:
+    return partial(SolverPolicy, Solver(solve, notes, aims_at_qos=True))
+
+
+full_power = _rule(dmimo_solvers.full_power, task_notes.papers_problem)
+fractional = _rule(dmimo_solvers.fractional, task_notes.papers_problem)
+strongest = _rule(dmimo_solvers.strongest, task_notes.fixed_links)
+dcc = _rule(dmimo_solvers.dcc, task_notes.fixed_links)
+max_min = _rule(dmimo_solvers.max_min, task_notes.fixed_links)
+wmmse = _rule(dmimo_solvers.wmmse, task_notes.sum_se_on_fixed_links)
+fp = _optimiser(dmimo_solvers.fp, task_notes.papers_problem)
+fp_converged = _optimiser(dmimo_solvers.fp_converged, task_notes.papers_problem)
+fp_power = _optimiser(dmimo_solvers.fp_power, task_notes.papers_problem)
+fp_association = _optimiser(dmimo_solvers.fp_association, task_notes.papers_problem)
+search = _optimiser(dmimo_solvers.search, task_notes.none)
+search_deep = _optimiser(dmimo_solvers.search_deep, task_notes.none)
+search_power = _optimiser(dmimo_solvers.search_power, task_notes.fixed_links)
 
 
 class SearchHandoverPolicy(BatchPolicy):
-    """`search` from the last association, with a share of the handover cost on each new link."""
+    """`search` from the last association, with a price on each new link.
 
-    def __init__(self, env: Any) -> None:
+    Args:
+        new_link_price: In bit/s/Hz. By default it is a share of the task's handover cost.
+    """
+
+    def __init__(self, env: Any, new_link_price: float | None = None) -> None:
         super().__init__(env)
         mobility = task_of(env).mobility
-        self._price = HANDOVER_PRICE_SHARE * mobility.handover_cost if mobility else 0.0
+        usual = HANDOVER_PRICE_SHARE * mobility.handover_cost if mobility else 0.0
+        self._price = usual if new_link_price is None else new_link_price
+
+    def task_notes(self, task: Task) -> list[str]:
+        """Say how `task` differs from what this policy solves."""
+        return task_notes.suggested_pilots(task)
 
     def act(self, rows: Singles) -> Singles:
         actions = []
@@ -70,6 +97,6 @@ class SearchHandoverPolicy(BatchPolicy):
             solve = partial(
                 dmimo_solvers.search_handover, last_association=last.T, new_link_price=self._price
             )
-            solution = _surviving_float32(solve, self.layout.decode_observation(one.ravel()))
+            solution = surviving_float32(solve, self.layout.decode_observation(one.ravel()))
             actions.append(self.layout.encode_action(solution.association, solution.power))
         return np.stack(actions)

@@ -1,13 +1,50 @@
-"""Decisions that need no search: the paper's baselines a and b, and the field's usual rules."""
+"""Decisions that need no search: the paper's baselines a and b, and the field's usual rules.
+
+Under a cap each AP keeps its strongest UEs, and the powers stay as they are.
+"""
 
 import numpy as np
 
 from dmimo_gym import Network
 from dmimo_gym.arrays import Flags, Floats
 from dmimo_gym.errors import check_integer, check_number
-from dmimo_solvers.feasibility import max_min_power
-from dmimo_solvers.problem import Problem
+from dmimo_gym.model.network import trimmed_to_cap
 from dmimo_solvers.solution import Solution
+
+
+def full_power(network: Network) -> Solution:
+    r"""The paper's baseline a: every AP serves every UE, at full power $\eta_t = 1$."""
+    return Solution.of(network, all_links(network), np.ones(network.scenario.num_ues))
+
+
+def fractional(network: Network, *, exponent: float = 0.5) -> Solution:
+    r"""The paper's baseline b: every AP serves every UE, at fractional power.
+
+    The power factors are $\eta_t \propto (\sum_m \beta_{mt})^{-\nu}$, with the largest at 1.
+
+    Args:
+        exponent: $\nu$. At 0 this is full power, and at 1 all UEs arrive equally strong.
+    """
+    power = fractional_power(network.gain, check_number("exponent", exponent, 0, 10))
+    return Solution.of(network, all_links(network), power)
+
+
+def strongest(network: Network, *, num_links: int = 10) -> Solution:
+    """Serve each UE by the `num_links` APs with the largest gains, at the power of `fractional`."""
+    check_integer("num_links", num_links, 1, 10**9)
+    association = np.zeros(network.gain.shape, bool)
+    best = np.argsort(-network.gain, axis=0, kind="stable")[:num_links]
+    np.put_along_axis(association, best, True, axis=0)
+    power = fractional_power(network.gain, 0.5)
+    return Solution.of(network, trimmed_to_cap(association, network), power)
+
+
+def dcc(network: Network) -> Solution:
+    """Dynamic cooperation clusters (Demir, Björnson and Sanguinetti), at the power of `fractional`.
+
+    Each AP serves its strongest UE on each pilot, and each UE's strongest AP serves it.
+    """
+    return Solution.of(network, dcc_links(network), fractional_power(network.gain, 0.5))
 
 
 def fractional_power(gain: Floats, exponent: float) -> Floats:
@@ -23,46 +60,17 @@ def fractional_power(gain: Floats, exponent: float) -> Floats:
     return power
 
 
-def full_power(network: Network) -> Solution:
-    """Baseline a: full power on all APs."""
-    return Solution.of(network, _all_links(network), np.ones(network.scenario.num_ues))
+def all_links(network: Network) -> Flags:
+    """Return every link, (M, T), trimmed to any cap."""
+    return trimmed_to_cap(np.ones(network.gain.shape, bool), network)
 
 
-def fractional(network: Network, *, exponent: float = 0.5) -> Solution:
-    """Baseline b: fractional power on all APs."""
-    power = fractional_power(network.gain, check_number("exponent", exponent, 0, 10))
-    return Solution.of(network, _all_links(network), power)
-
-
-def strongest(network: Network, *, num_links: int = 10) -> Solution:
-    """Each UE's strongest APs, with fractional power."""
-    check_integer("num_links", num_links, 1, 10**9)
-    association = np.zeros(network.gain.shape, bool)
-    best = np.argsort(-network.gain, axis=0, kind="stable")[:num_links]
-    np.put_along_axis(association, best, True, axis=0)
-    return Solution.of(network, association, fractional_power(network.gain, 0.5))
-
-
-def dcc(network: Network) -> Solution:
-    """Dynamic cooperation clusters (Demir, Björnson and Sanguinetti), with fractional power.
-
-    Each AP serves its strongest UE on each pilot, and each UE's strongest AP serves it.
-    """
+def dcc_links(network: Network) -> Flags:
+    """Return the links of `dcc`, (M, T), trimmed to any cap."""
     gain = network.gain
     association = np.zeros(gain.shape, bool)
     association[gain.argmax(axis=0), np.arange(gain.shape[1])] = True
     for pilot in np.unique(network.pilots):
         sharers = np.flatnonzero(network.pilots == pilot)
         association[np.arange(len(gain)), sharers[gain[:, sharers].argmax(axis=1)]] = True
-    return Solution.of(network, association, fractional_power(gain, 0.5))
-
-
-def max_min(network: Network) -> Solution:
-    """The powers that maximise the least SE, on all APs."""
-    association = _all_links(network)
-    own, cross = Problem(network).coupling(np.ascontiguousarray(association.T))
-    return Solution.of(network, association, max_min_power(own, cross))
-
-
-def _all_links(network: Network) -> Flags:
-    return np.ones(network.gain.shape, bool)
+    return trimmed_to_cap(association, network)

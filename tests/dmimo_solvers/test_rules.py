@@ -1,10 +1,8 @@
-import cvxpy as cp
 import numpy as np
 import pytest
 from support import drops
 
-from dmimo_solvers import dcc, fractional, max_min, strongest
-from dmimo_solvers.problem import Problem
+from dmimo_solvers import dcc, fp, fp_association, fp_power, fractional, full_power, strongest
 
 
 def test_fractional_power_and_strongest_aps():
@@ -25,15 +23,23 @@ def test_dcc_follows_the_books_definition():
         assert association[ap, ue] == (is_master or leads_pilot)
 
 
-def test_max_min_matches_a_cvxpy_bisection():
-    for network in drops(2, "small"):
-        own, cross = Problem(network).coupling(np.ones((8, 16), bool))
-        power, slack, level = cp.Variable(8, nonneg=True), cp.Variable(), cp.Parameter(nonneg=True)
-        met = power - level * ((cross / own[:, None]) @ power + 1 / own) >= slack
-        problem, low, high = cp.Problem(cp.Maximize(slack), [power <= 1, met]), 0.0, 64.0
-        for _ in range(26):
-            level.value = (low + high) / 2
-            low, high = (
-                (level.value, high) if problem.solve(cp.CLARABEL) >= 0 else (low, level.value)
-            )
-        assert max_min(network).outcome.sinr == pytest.approx(np.full(8, low), rel=1e-5)
+@pytest.mark.parametrize(
+    "solve", [full_power, fractional, strongest, dcc, fp, fp_power, fp_association]
+)
+@pytest.mark.parametrize(
+    "task",
+    [
+        {"decoding": "lsfd", "zero_forced_pilots": 2, "goal": "max-min"},
+        {"goal": "energy-efficiency", "max_ues_per_ap": 2},
+    ],
+    ids=["receiver", "cap"],
+)
+def test_on_another_task_the_papers_answer_is_trimmed_and_scored_there(solve, task):
+    (paper,), (network,) = drops(1, "small"), drops(1, "small", **task)
+    answer, solution = solve(paper), solve(network)
+    for ap, served in enumerate(answer.association):
+        by_gain = sorted(np.flatnonzero(served), key=lambda ue: -paper.gain[ap, ue])
+        kept = by_gain[: task.get("max_ues_per_ap")]
+        assert np.flatnonzero(solution.association[ap]).tolist() == sorted(kept)
+    np.testing.assert_array_equal(solution.power, answer.power)
+    assert solution.outcome.reward == network.evaluate(solution.association, answer.power).reward

@@ -1,0 +1,37 @@
+"""What a comparison's table says of a solver that is scored on a task that it does not solve."""
+
+from dmimo_gym.envs.task import Task
+
+
+def none(task: Task) -> list[str]:
+    """For a solver of every task."""
+    return []
+
+
+def suggested_pilots(task: Task) -> list[str]:
+    """For a solver that does not choose pilots."""
+    return ["keeps the suggested pilots"] if task.choose_pilots else []
+
+
+def fixed_links(task: Task) -> list[str]:
+    """For a solver whose links know nothing of caps."""
+    cap = task.scenario.max_ues_per_ap
+    trimmed = f"is trimmed to the cap of {cap}: each AP keeps its strongest UEs"
+    return [trimmed] * bool(cap)
+
+
+def sum_se_on_fixed_links(task: Task) -> list[str]:
+    """For power control that maximises the sum SE under the task's receiver."""
+    note = "maximises the sum SE, and is scored on this task's goal"
+    return [note] * (task.scenario.goal != "sum-se") + fixed_links(task)
+
+
+def papers_problem(task: Task) -> list[str]:
+    """For Algorithm 1 and its baselines."""
+    if task.scenario.is_papers_problem:
+        return []
+    note = (
+        "solves the paper's problem (equal weights, maximum ratio, sum SE, no cap), "
+        "and is scored on this task"
+    )
+    return [note, *fixed_links(task)]
