@@ -24,7 +24,12 @@ def check_file(path: Path, max_bytes: int) -> None:
 
 def read_text(path: Path) -> str:
     """Return the file's text with plain newlines and no byte-order mark."""
-    raw = path.read_bytes()
+    return decode(path)[0]
+
+
+def decode(path: Path) -> tuple[str, str | None]:
+    """Return the text as `read_text` does, and its encoding if that had to be guessed."""
+    raw, guessed = path.read_bytes(), None
     encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), None)
     head = raw[:4096]
     if encoding is None and head.count(0) > len(head) / 4:  # UTF-16 without a mark
@@ -35,9 +40,9 @@ def read_text(path: Path) -> str:
         if encoding:
             raise InputError(f"not valid {encoding} text") from None
         # Numbers read the same in every legacy code page: only labels depend on this guess.
-        text = raw.decode("cp1252", errors="replace")
+        text, guessed = raw.decode("cp1252", errors="replace"), "cp1252"
     del raw
     text = text.lstrip("\ufeff").rstrip("\x1a\0")
     if "\0" in text:
         raise InputError("not a text file")
-    return text.replace("\r\n", "\n").replace("\r", "\n")
+    return text.replace("\r\n", "\n").replace("\r", "\n"), guessed

@@ -6,39 +6,32 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from dmimo_gym.errors import InputError, require_extra
-from dmimo_gym.files.contents import Variable, check_size
-from dmimo_gym.files.tables import NoTableError, read_table
+from dmimo_gym.errors import require_extra
+from dmimo_gym.files.formats.contents import Budget, Variable
+from dmimo_gym.files.formats.tables import read_table
 
 
-def read_xlsx(path: Path, wanted: str | None) -> dict[str, Variable]:
+def read_xlsx(path: Path) -> dict[str, Variable]:
     """Return each sheet's table by the sheet's name. Formulas give their last saved values."""
     require_extra("files", "openpyxl")
     import openpyxl
 
+    budget = Budget()
     with zipfile.ZipFile(path) as archive:
-        check_size(num_bytes=sum(member.file_size for member in archive.infolist()))
-    tables = {}
+        budget.spend(num_bytes=sum(member.file_size for member in archive.infolist()))
     with path.open("rb") as file, warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)  # about styles that are not read anyway
         workbook = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)
-        for sheet in workbook.worksheets:
-            try:
-                tables[sheet.title] = read_table(_cells(sheet))
-            except NoTableError:
-                continue
-            except InputError as error:
-                # A faulty sheet may be the gains, so it is passed over only for a named one.
-                if wanted in (None, sheet.title) or "pilot" in sheet.title.lower():
-                    several = len(workbook.worksheets) > 1 and wanted is None
-                    hint = "; if the gains are on another sheet, name it with --variable" * several
-                    raise InputError(f"sheet {sheet.title!r}: {error}{hint}") from None
-    return tables
+        return {
+            sheet.title: read_table(_cells(sheet, budget), is_sheet=True)
+            for sheet in workbook.worksheets
+        }
 
 
-def _cells(sheet: Any) -> Iterator[tuple[int, list[str]]]:
+def _cells(sheet: Any, budget: Budget) -> Iterator[tuple[int, list[str]]]:
     sheet.reset_dimensions()  # some writers state a wrong size, which would cut rows off
     for number, row in enumerate(sheet.iter_rows(values_only=True), 1):
+        budget.spend(len(row))
         cells = ["" if cell is None else str(cell) for cell in row]
         yield number, [_with_point(cell) if "," in cell else cell for cell in cells]
 

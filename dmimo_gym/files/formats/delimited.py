@@ -1,4 +1,4 @@
-"""Split CSV, TSV and whitespace text into cells."""
+"""Read CSV, TSV and whitespace text."""
 
 import csv
 import re
@@ -6,13 +6,29 @@ from collections import Counter
 from collections.abc import Iterator
 
 from dmimo_gym.errors import InputError
+from dmimo_gym.files.formats import printout
+from dmimo_gym.files.formats.contents import Variable
+from dmimo_gym.files.formats.tables import read_table
 
 _SAMPLE_LINES = 60
 _COMMA_NUMBER = re.compile(r"\s*[-+\N{MINUS SIGN}]?\d*,\d+([eE][-+]?\d+)?\s*")
 _NUMBER = re.compile(r"(?i)\s*['\"]?[-+\N{MINUS SIGN}]?(\d*[.,]?\d+\.?(e[-+]?\d+)?|inf)\"?\s*")
 
 
-def text_cells(text: str) -> Iterator[tuple[int, list[str]]]:
+def read_delimited(text: str) -> Variable:
+    """Return the text's table. Comments at its top count as titles."""
+    rows = _text_cells(text)
+    variable = read_table(printout.undone(rows) if printout.MARK.search(text) else rows)
+    comments = re.findall(r"^ *[#%] *(.*)", text[:4000], re.MULTILINE)
+    header = set(variable.table.header) if variable.table else set()
+    titles = [line for line in comments if not header.issuperset(re.findall(r"[^,;\s]+", line))]
+    variable.caption = "\n".join([*titles, variable.caption]).strip()
+    if printout.SCALE.search(text):
+        variable.warnings += (printout.SCALE_WARNING,)
+    return variable
+
+
+def _text_cells(text: str) -> Iterator[tuple[int, list[str]]]:
     """Yield each line's number and cells, with decimal commas turned into points."""
     sample = [line for _, line in zip(range(_SAMPLE_LINES), _data_lines(text), strict=False)]
     stated = re.match(r'"?sep=(.)"?\n', text)  # Excel's own hint
