@@ -1,0 +1,91 @@
+"""How any question about a file is settled: by flags, then by evidence, then by convention."""
+
+import math
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Literal, NamedTuple, TypeVar
+
+from dmimo_gym.errors import InputError
+
+Answer = TypeVar("Answer")
+Basis = Literal["flag", "evidence", "convention"]
+
+
+class Clue(NamedTuple):
+    """The answers that something in the file allows. A hint yields to what is firm."""
+
+    allowed: Collection[Any]
+    reason: str
+    firm: bool = True
+
+
+class Choice(NamedTuple):
+    """One settled question."""
+
+    topic: str
+    value: str
+    basis: Basis
+    reason: str
+
+
+@dataclass
+class Record:
+    """What has been settled so far, and the `load_networks` keywords that would pin it."""
+
+    choices: list[Choice] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    keywords: dict[str, Any] = field(default_factory=dict)
+
+    def choose(self, topic: str, value: object, basis: Basis, reason: str, **pins: Any) -> None:
+        """Note a choice, with the keywords that pin it."""
+        self.choices.append(Choice(topic, str(value), basis, reason))
+        self.keywords |= pins
+
+    def warn(self, *messages: str) -> None:
+        """Note doubts, each once."""
+        self.warnings = list(dict.fromkeys([*self.warnings, *messages]))
+
+
+def weigh(
+    answers: Sequence[Answer], clues: Iterable[Clue], remedy: str, record: Record
+) -> tuple[list[Answer], list[Clue]]:
+    """Return the answers that the clues leave, and the clues that told.
+
+    `answers` are those that the user's flags allow. A firm clue that allows none of them is
+    overruled aloud. Firm clues that contradict each other are an error, which ends in `remedy`.
+    """
+    left, told = list(answers), list[Clue]()
+    for clue in sorted(clues, key=lambda clue: not clue.firm):
+        agreed = [answer for answer in left if answer in clue.allowed]
+        possible = [answer for answer in answers if answer in clue.allowed]
+        if agreed:
+            left = agreed
+            told += [clue] * (len(possible) < len(answers))
+        elif clue.firm and possible:
+            raise InputError(f"{reasons(told)}, but {clue.reason}: {remedy}")
+        elif clue.firm:
+            record.warn(f"followed the flags, although {clue.reason}")
+    return left, told
+
+
+def reasons(clues: Iterable[Clue]) -> str:
+    """Return the first few reasons as one clause."""
+    return listed(list(dict.fromkeys(clue.reason for clue in clues))[:4])
+
+
+def listed(items: Sequence[object], most: int = 12) -> str:
+    """Return "a, b and c"."""
+    texts = [str(item) for item in items[:most]]
+    if len(items) > most:
+        texts.append(f"{len(items) - most:,} more")
+    return " and ".join(filter(None, [", ".join(texts[:-1]), *texts[-1:]]))
+
+
+def plural(count: int, noun: str) -> str:
+    """Return "1 drop" or "2 drops"."""
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def is_whole(value: float, low: int, high: float = math.inf) -> bool:
+    """Return whether a number from a file could be a count in this range."""
+    return math.isfinite(value) and low <= value <= high and value == int(value)

@@ -1,0 +1,155 @@
+"""The units in which gains are saved, and whether values look like radio gains in any of them."""
+
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dmimo_gym.arrays import Floats
+
+
+class Unit(NamedTuple):
+    """How a saved value gives a linear gain."""
+
+    per_decade: float | None = None  # what a tenfold gain adds to it, for decibels
+    over_noise: bool = False
+    factor: float = 1.0
+    exponent: int = 1
+
+
+UNITS = {
+    "linear": Unit(),
+    "db": Unit(10),
+    "path-loss-db": Unit(-10),
+    "linear-over-noise": Unit(over_noise=True),
+    "db-over-noise": Unit(10, over_noise=True),
+    "watts": Unit(factor=1000),
+    "dbw": Unit(10, factor=1000),
+    "amplitude": Unit(exponent=2),
+}
+USUAL_UNITS = tuple(UNITS)[:5]  # the others are never told from the values alone
+
+# Under a plausible reading, the median link and the strongest lie in these ranges, in dB. A gain
+# over noise per mW is about 92 dB more than the gain, so the ranges meet only at the extremes.
+_GAIN_MEDIAN_DB, _GAIN_STRONGEST_DB = (-200.0, -40.0), (-160.0, -15.0)
+_OVER_NOISE_MEDIAN_DB, _OVER_NOISE_STRONGEST_DB = (-85.0, 45.0), (-50.0, 80.0)
+_LEAST_SPREAD_DB = 3.0
+_LEAST_FOR_SHAPE = 12  # values, before their distribution tells anything
+_SAMPLE = 200_000
+
+
+def linear_gain(values: NDArray[Any], units: str, noise_mw: float, transmit_mw: float) -> Floats:
+    """Convert to linear gains. An infinite loss becomes 0: no link."""
+    unit, gain = UNITS[units], values.astype(np.float64)
+    with np.errstate(over="ignore"):
+        if unit.per_decade:
+            gain = 10 ** (gain / unit.per_decade)
+        scale = unit.factor * (noise_mw if unit.over_noise else 1.0) / transmit_mw
+        return gain**unit.exponent * scale
+
+
+def sample_of(values: NDArray[Any], without: Sequence[float] = ()) -> Floats:
+    """Return enough of the values to judge them by, leaving out those that may mean no link."""
+    flat = values.ravel("K")
+    sample = flat[:: len(flat) // _SAMPLE * 2 + 1]
+    return sample[np.isfinite(sample) & (sample != 0) & ~among(sample, without)].astype(np.float64)
+
+
+def among(values: NDArray[Any], markers: Sequence[float]) -> NDArray[np.bool_]:
+    """Return which values are one of the markers, at the values' own precision."""
+    found = np.zeros(values.shape, bool)
+    for marker in markers:
+        found |= np.isnan(values) if math.isnan(marker) else values == marker
+    return found
+
+
+def plausible_units(sample: Floats, transmit_mw: float = 1.0) -> list[str]:
+    """Return the usual units under which a sample would be the gains of a radio network."""
+    if not len(sample):
+        return []
+    positive = sample.min() > 0
+    # Positive numbers that span decades, or that all lie below 1, are not decibels.
+    decibels = not positive or (sample.max() > 1 and np.median(sample) > sample.max() / 30)
+    decibels &= bool(np.abs(sample).max() > _LEAST_SPREAD_DB)
+    readings = {"db": sample, "path-loss-db": -sample} if decibels else {}
+    if decibels and not _like_noise(sample):
+        readings["db-over-noise"] = sample
+    if positive:
+        readings["linear"] = 10 * np.log10(sample)
+        if not _evenly_spread(sample):
+            readings["linear-over-noise"] = readings["linear"]
+
+    def fits(units: str) -> bool:
+        over_noise = UNITS[units].over_noise
+        median = _OVER_NOISE_MEDIAN_DB if over_noise else _GAIN_MEDIAN_DB
+        strongest = _OVER_NOISE_STRONGEST_DB if over_noise else _GAIN_STRONGEST_DB
+        levels = readings[units] - 10 * math.log10(transmit_mw)
+        return bool(
+            median[0] <= np.median(levels) <= median[1]
+            and strongest[0] <= levels.max() <= strongest[1]
+        )
+
+    return [units for units in USUAL_UNITS if units in readings and fits(units)]
+
+
+def suspected_marker(sample: Floats) -> float | None:
+    """Return a round value far outside the others, such as -200 or 999, that may mean no link."""
+    for extreme in (sample.min(), sample.max()) if len(sample) else ():
+        others = sample[sample != extreme]
+        if extreme != round(extreme) or len(others) < 3:
+            continue
+        apart = np.abs(others - extreme).min() > 20
+        usual = extreme % 50 == 0 or set(f"{abs(extreme):.0f}") == {"9"}
+        if (extreme == -1 and others.min() > 0) or (
+            apart and (usual or len(sample) > len(others) + 1)
+        ):
+            return float(extreme)
+    return None
+
+
+def other_look(values: NDArray[Any]) -> str | None:
+    """Return what real values seem to be, if that is something other than gains."""
+    sample = sample_of(values)
+    if len(sample) < 2 or (sample == 1).all():
+        return "zeros and ones" if np.isin(values, (0, 1)).all() else None
+    if _like_coordinates(values):
+        return "coordinates"
+    if _like_noise(sample) or (_centred(sample) and not plausible_units(sample)):
+        return "real and imaginary parts, or other samples around zero"
+    if _evenly_spread(sample) and not plausible_units(sample):
+        return "coordinates, distances or results, which do not span decades as gains do"
+    return None
+
+
+def _centred(sample: Floats) -> bool:
+    enough = len(sample) >= _LEAST_FOR_SHAPE
+    return enough and abs(sample.mean()) < sample.std() / 2 and 0.25 < (sample < 0).mean() < 0.75
+
+
+def _like_noise(sample: Floats) -> bool:
+    """SNRs in dB can lie around zero too, but path loss and shadowing spread them further."""
+    return _centred(sample) and sample.std() < 4
+
+
+def _evenly_spread(sample: Floats) -> bool:
+    enough = len(sample) >= _LEAST_FOR_SHAPE
+    return bool(enough and sample.min() > 0 and sample.max() < 3.5 * np.median(sample))
+
+
+def _like_coordinates(values: NDArray[Any]) -> bool:
+    """Return whether two or three columns are degrees, or metres spread over an area."""
+    if values.ndim != 2 or min(values.shape) not in (2, 3) or max(values.shape) < 5:
+        return False
+    points = values if len(values) > 3 else values.T
+    if not np.isfinite(points).all():
+        return False
+    plane, spans = points[:, :2].astype(np.float64), np.ptp(points[:, :2], axis=0)
+    if (spans > 0).all() and (spans < 0.5).all() and 1 < np.abs(plane).max() <= 180:
+        return True
+    one_height = points.shape[1] == 3 and np.ptp(points[:, 2]) == 0 and 0 <= points[0, 2] <= 50
+    # No path loss is as small as the least of many coordinates, nor spreads so far.
+    from_origin = 0 <= plane.min() < 30 and plane.max() > 5 * plane.min() and plane.max() > 90
+    over_area = from_origin and len(points) > 5 and plane.max() < 3.5 * np.median(plane)
+    return bool((one_height and plane.max() > 1) or over_area)
