@@ -10,6 +10,7 @@ import typer
 
 from dmimo_gym.cli.collect import collect
 from dmimo_gym.cli.compare import compare
+from dmimo_gym.cli.inspect import inspect
 from dmimo_gym.cli.solve import solve
 from dmimo_gym.errors import InputError, MissingExtraError, SolverError, WorkerError
 from dmimo_gym.escaping import printable
@@ -43,7 +44,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 def _app() -> typer.Typer:
     app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
     app.callback()(_options)
-    for command in (compare, solve, collect):
+    for command in (compare, solve, inspect, collect):
         app.command()(command)
     for point in entry_points(group="dmimo_gym.commands"):
         app.command(point.name)(point.load())

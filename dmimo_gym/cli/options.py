@@ -14,7 +14,7 @@ from typer import Option
 from dmimo_gym.envs.task import MOBILE_ID, STATIC_ID, Task, make_task
 from dmimo_gym.errors import InputError, check_choices
 from dmimo_gym.files.networks import load_networks
-from dmimo_gym.files.units import UNITS
+from dmimo_gym.files.reading.levels import UNITS
 from dmimo_gym.model.mobility import MOBILITY_FIELDS
 from dmimo_gym.model.scenario import NAMED_SCENARIOS, SCENARIO_FIELDS
 
@@ -56,15 +56,45 @@ class GainFile:
         str | None,
         Option(help="The variable that holds the pilots, or 'assign' to ignore the file's."),
     ] = None
+    axes: Annotated[
+        str | None,
+        Option(
+            help="Each axis, as in drop,ap,antenna,ue. Others than drop, ap and ue are averaged."
+        ),
+    ] = None
+    transmit_power_mw: Annotated[
+        float | None, Option(help="The power at which the values are received powers or SNRs.")
+    ] = None
+    no_link: Annotated[
+        str | None,
+        Option(metavar="VALUE", help="What stands for no link: nan (also blanks), 0, -200, none."),
+    ] = None
+    skip: Annotated[
+        str | None, Option(metavar="LABELS", help="A table's rows or columns to leave out.")
+    ] = None
+    keep: Annotated[
+        str | None, Option(metavar="LABELS", help="Those to read, whatever their labels say.")
+    ] = None
+    trust_code: Annotated[
+        bool, Option("--trust-code", help="Import the functions that saved networks name.")
+    ] = False
 
     def options(self) -> dict[str, Any]:
         """Return the options that were given."""
-        return {k: value for k, value in vars(self).items() if value is not None and k != "path"}
+        given = vars(self).items()
+        return {k: value for k, value in given if value is not getattr(GainFile, k) and k != "path"}
 
     def flags(self) -> list[str]:
         """Return the flags that give this file again."""
-        pairs = {"networks": self.path, **self.options()} if self.path else {}
-        return [word for k, v in pairs.items() for word in (f"--{k.replace('_', '-')}", str(v))]
+        return flag_words({"networks": self.path, **self.options()}) if self.path else []
+
+
+def flag_words(keywords: dict[str, Any]) -> list[str]:
+    """Return keywords as the words of a command line."""
+    words = []
+    for name, value in keywords.items():
+        words += [f"--{name.replace('_', '-')}", *[str(value)] * (value is not True)]
+    return words
 
 
 def with_gain_file(path_parameter: str) -> Callable[[Callable[..., Any]], Callable[..., Any]]:

@@ -1,0 +1,159 @@
+"""`dmimo inspect`."""
+
+import json
+import shlex
+from pathlib import Path
+from typing import Annotated, Any
+
+import numpy as np
+from typer import Argument, Option
+
+from dmimo_gym import terminal
+from dmimo_gym.cli import options as shared
+from dmimo_gym.errors import InputError, check_choices, check_integer
+from dmimo_gym.escaping import printable
+from dmimo_gym.files.networks import read_file
+from dmimo_gym.files.reading import Reading
+from dmimo_gym.files.reading.evidence import plural
+from dmimo_gym.files.reading.flags import checked_flags
+from dmimo_gym.model.network import Network
+from dmimo_gym.model.scenario import SCENARIO_FIELDS
+
+_PICTURES = (".png", ".pdf", ".svg")
+_QUANTILES = {"min": 0, "5%": 0.05, "median": 0.5, "95%": 0.95, "max": 1}
+_MOST_PARTS_SHOWN = 12
+
+
+@shared.with_gain_file("file")
+def inspect(
+    file: Annotated[
+        Path, Argument(help="MATLAB, CSV or other text, .xlsx, NumPy, HDF5, JSON or Parquet.")
+    ],
+    scenario: shared.ScenarioOption = None,
+    assignments: shared.SetOption = None,
+    seed: shared.SeedOption = 0,
+    out: Annotated[Path | None, Option(help="Draw a heat map: .png, .pdf or .svg.")] = None,
+    drop: Annotated[int, Option(help="The drop that --out draws, from 1.")] = 1,
+    overwrite: Annotated[bool, Option("--overwrite", help="Let --out replace a file.")] = False,
+    as_json: shared.JsonOption = False,
+    *,
+    gain_file: shared.GainFile,
+) -> None:
+    """Show what a file holds, how it is read, and why."""
+    if out:
+        _check_target(out, file, overwrite)
+    fields, options = shared.parse_fields(assignments), gain_file.options()
+    check_choices("setting", fields, SCENARIO_FIELDS)
+    options.pop("trust_code", None)
+    reading = read_file(
+        file, checked_flags(**options), scenario, fields, seed, gain_file.trust_code
+    )
+    keywords = {**options, **reading.record.keywords}
+    length = keywords.pop("pilot_length", None)
+    settings = [
+        *(assignments or []),
+        *[f"pilot_length={length}"] * bool(length and "pilot_length" not in fields),
+    ]
+    others = {"trust_code": gain_file.trust_code, "scenario": scenario, "seed": seed}
+    flags = shared.flag_words(keywords | {name: value for name, value in others.items() if value})
+    document = _document(file, reading, [*flags, *(w for s in settings for w in ("--set", s))])
+    print(json.dumps(document, allow_nan=False) if as_json else _text(document))
+    if out:
+        from dmimo_gym.plots.heat_map import save_heat_map
+
+        if reading.error:
+            raise InputError(f"{file} gives no gains to draw: {reading.error}")
+        network = reading.networks[check_integer("drop", drop, 1, len(reading.networks)) - 1]
+        save_heat_map(network, f"{file.name}, drop {drop} of {len(reading.networks)}", out)
+        terminal.note(f"wrote {out}")
+
+
+def _check_target(out: Path, file: Path, overwrite: bool) -> None:
+    check_choices("picture format", [out.suffix.lower()], _PICTURES)
+    if not out.parent.is_dir():
+        raise InputError(f"there is no folder {out.parent}")
+    if out.exists() and file.exists() and out.samefile(file):
+        raise InputError(f"--out would replace {file}")
+    if out.exists() and not overwrite:
+        raise InputError(f"{out} exists: choose another name, or add --overwrite")
+
+
+def _document(file: Path, reading: Reading, flags: list[str]) -> dict[str, Any]:
+    networks = reading.networks
+    variables = [
+        {
+            "name": name,
+            "shape": list(array.values.shape) if array.values.size else None,
+            "type": array.values.dtype.name if array.values.size else None,
+            "seems": str(reading.looks[name].seems),
+            "part_of": array.part_of or None,
+        }
+        for name, array in reading.arrays.items()
+    ]
+    return {
+        "file": str(file),
+        "variables": variables,
+        "num_drops": len(networks),
+        "num_aps": networks[0].scenario.num_aps if networks else None,
+        "num_ues": networks[0].scenario.num_ues if networks else None,
+        "choices": [choice._asdict() for choice in reading.record.choices],
+        "warnings": reading.record.warnings,
+        "error": reading.error,
+        "snr_db": _spread(networks) if networks else None,
+        "flags": flags if networks else None,
+    }
+
+
+def _spread(networks: list[Network]) -> dict[str, Any]:
+    """Return quantiles of the SNR at full power, and how many links have no gain."""
+    gains, scenario = np.stack([network.gain for network in networks]), networks[0].scenario
+
+    def quantiles(values: Any) -> dict[str, float] | None:
+        snr_db = 10 * np.log10(values[values > 0] * scenario.data_snr)
+        found = np.quantile(snr_db, list(_QUANTILES.values())) if snr_db.size else []
+        return dict(zip(_QUANTILES, map(float, found), strict=False)) or None
+
+    return {
+        "power_mw": scenario.data_power_mw,
+        "all_links": quantiles(gains),
+        "strongest_links": quantiles(gains.max(axis=1)),
+        "num_absent_links": int((gains == 0).sum()),
+    }
+
+
+def _text(document: dict[str, Any]) -> str:
+    variables = document["variables"]
+    if sum(bool(variable["part_of"]) for variable in variables) > _MOST_PARTS_SHOWN:
+        variables = [variable for variable in variables if not variable["part_of"]]
+    rows = [
+        [
+            v["name"] or "(unnamed)",
+            " x ".join(map(str, v["shape"] or [])),
+            v["type"] or "",
+            v["seems"],
+        ]
+        for v in variables
+    ]
+    parts = [terminal.text_table(["Variable", "Shape", "Type", "Seems to be"], rows, range(4))]
+    if document["error"]:
+        title = f"No reading: {document['error']}"
+    else:
+        sizes = zip(("drop", "AP", "UE"), ("num_drops", "num_aps", "num_ues"), strict=True)
+        title = "Reading: {} of {} and {}".format(*(plural(document[k], noun) for noun, k in sizes))
+    lines = [
+        title,
+        *("  {topic}: {value} (by {basis}: {reason})".format(**c) for c in document["choices"]),
+        *(f"  warning: {warning}" for warning in document["warnings"]),
+    ]
+    parts.append("\n".join(map(printable, lines)))
+    if spread := document["snr_db"]:
+        titles = {"all_links": "All links", "strongest_links": "Each UE's strongest"}
+        rows = [
+            [t, *(f"{v:.1f}" for v in spread[k].values())] for k, t in titles.items() if spread[k]
+        ]
+        table = terminal.text_table([f"SNR (dB) at {spread['power_mw']:g} mW", *_QUANTILES], rows)
+        absent = spread["num_absent_links"]
+        parts.append(table + f"\n{plural(absent, 'link')} absent, and not counted" * bool(absent))
+        pinned = shlex.join(document["flags"]) or "none are needed"
+        parts.append(printable(f"Flags that pin this reading: {pinned}"))
+    return "\n\n".join(parts)
