@@ -16,12 +16,24 @@ from rich.text import Text
 from dmimo_gym.escaping import printable
 
 _PLAIN_PROGRESS_EVERY_S = 5.0
+_SPELT_OUT = {"Δ": "Delta", "\N{MULTIPLICATION SIGN}": "x"}
 _LOGGER = logging.getLogger("dmimo_gym")
 
 
 def note(message: str) -> None:
     """Tell the user something beside the results. Unless logging is set up, it goes to stderr."""
     _LOGGER.warning("%s", printable(message))
+
+
+def displayable(text: str) -> str:
+    """Return `text` as standard output can carry it, which on Windows may be in a code page."""
+    text, encoding = printable(text), getattr(sys.stdout, "encoding", None) or "utf-8"
+    if text.isascii():
+        return text
+    for sign, spelt in _SPELT_OUT.items():
+        if not sign.encode(encoding, "ignore"):
+            text = text.replace(sign, spelt)
+    return text.encode(encoding, "backslashreplace").decode(encoding)
 
 
 def text_table(
@@ -31,10 +43,10 @@ def text_table(
     table = Table(box=box.Box("    \n" * 2 + " -  \n" + "    \n" * 5, ascii=True), show_edge=False)
     table.pad_edge, table.collapse_padding = False, True
     for index, header in enumerate(headers):
-        title = Text("\n".join(map(printable, header.split("\n"))))
+        title = Text("\n".join(map(displayable, header.split("\n"))))
         table.add_column(title, justify="left" if index in left else "right")
     for row in rows:
-        table.add_row(*(Text(printable(cell)) for cell in row))
+        table.add_row(*(Text(displayable(cell)) for cell in row))
     buffer = io.StringIO()
     Console(file=buffer, width=100_000, color_system=None, force_jupyter=False).print(table)
     return "\n".join(line.rstrip() for line in buffer.getvalue().splitlines())

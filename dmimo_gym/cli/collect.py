@@ -16,7 +16,9 @@ def collect(
     policy: Annotated[str, Argument(help="A name, a saved model or module:factory.")] = "search",
     dataset_id: Annotated[
         str | None,
-        Option("--dataset-id", help="Default: dmimo/POLICY-v0, or dmimo/mobile-POLICY-v0."),
+        Option(
+            "--dataset-id", help="Default: dmimo/POLICY-v0, with mobile- or pilots- before POLICY."
+        ),
     ] = None,
     scenario: shared.ScenarioOption = None,
     assignments: shared.SetOption = None,
@@ -36,6 +38,7 @@ def collect(
     summary = record_dataset(task, policy, dataset_id, drops, seed, out)
     text = (
         f"Recorded {summary['episodes']} episodes of {policy}, with a mean reward of "
-        f"{summary['mean_reward']:.2f} a step, as {summary['dataset_id']} in {summary['path']}"
+        f"{summary['mean_reward']:.2f} {summary['unit']} a step, "
+        f"as {summary['dataset_id']} in {summary['path']}"
     )
     print(json.dumps(summary, indent=1) if as_json else printable(text))

@@ -2,7 +2,7 @@
 
 import json
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
@@ -10,16 +10,22 @@ from dmimo_gym.cli import options as shared
 from dmimo_gym.envs.task import STATIC_ID
 from dmimo_gym.errors import InputError
 from dmimo_gym.evaluation.compare import run_plan
-from dmimo_gym.evaluation.plan import Plan, make_plan
-from dmimo_gym.evaluation.sweep import run_sweep, sweep_text
+from dmimo_gym.evaluation.plan import Plan, make_plans
+from dmimo_gym.evaluation.runner import RunOptions
+from dmimo_gym.evaluation.sweep import run_sweep
+from dmimo_gym.evaluation.tables import sweep_table
 from dmimo_gym.terminal import note
+
+POLICIES_HELP = "Names, saved models or module:factory; LABEL=RUN,RUN,... for training seeds."
+SchedulerOption = Annotated[str | None, Option(help="Use this Dask scheduler's workers.")]
+OutOption = Annotated[Path | None, Option(help="A new folder for results and a report.")]
 
 
 @shared.with_gain_file("networks")
 def compare(
     policies: Annotated[
         list[str] | None,
-        Argument(help="Names, saved models or module:factory. Default: fp, its baselines, search."),
+        Argument(help=f"{POLICIES_HELP} Default: some rules, fp and search."),
     ] = None,
     scenario: shared.ScenarioOption = None,
     assignments: shared.SetOption = None,
@@ -28,13 +34,18 @@ def compare(
         int | None, Option(help="Default: 100, or 30 mobile episodes, or all of --networks.")
     ] = None,
     seed: shared.SeedOption = 0,
-    reference: Annotated[str, Option(help="Differences are taken from this policy.")] = "fp",
+    reference: Annotated[
+        str | None,
+        Option(
+            help="Differences are taken from it. Default: fp on the paper's problem, else search."
+        ),
+    ] = None,
     sweep: Annotated[
         str | None, Option(metavar="FIELD=A,B,...", help="Compare at each value of a setting.")
     ] = None,
     jobs: shared.JobsOption = 1,
-    scheduler: Annotated[str | None, Option(help="Use this Dask scheduler's workers.")] = None,
-    out: Annotated[Path | None, Option(help="A new folder for results and a report.")] = None,
+    scheduler: SchedulerOption = None,
+    out: OutOption = None,
     resume: shared.ResumeOption = False,
     as_json: shared.JsonOption = False,
     networks: shared.NetworksOption = None,
@@ -43,25 +54,31 @@ def compare(
 ) -> int:
     """Play policies on the same networks, and compare them."""
     fields = shared.parse_fields(assignments)
+    options = RunOptions(jobs=jobs, scheduler=scheduler, out=out, resume=resume)
 
-    def plan(swept: dict[str, object]) -> Plan:
-        task = shared.build_task(env, scenario, fields | swept, gain_file, seed)
-        return make_plan(task, policies or None, reference, drops, seed, gain_file.flags())
+    def plans(changes: list[dict[str, Any]]) -> list[Plan]:
+        tasks = [shared.build_task(env, scenario, fields | c, gain_file, seed) for c in changes]
+        return make_plans(tasks, policies or None, reference, drops, seed, gain_file.flags())
 
     if sweep is None:
-        comparison = run_plan(plan({}), jobs, scheduler, out, resume, shown=True)
+        comparison = run_plan(plans([{}])[0], options)
         document, text, failed = comparison.to_dict(), str(comparison), bool(comparison.errors)
     else:
-        field, _, listed = sweep.partition("=")
-        values = [shared.parse_value(value) for value in listed.split(",")]
-        scalars = all(isinstance(value, int | float | str) and value != "" for value in values)
-        if not scalars or len(set(values)) < len(values):
-            raise InputError(f"--sweep takes distinct values, as in num_aps=50,100, not {sweep!r}")
-        plans = {value: plan({field: value}) for value in values}
-        document = run_sweep(field, plans, jobs, scheduler, out, resume)
-        text = sweep_text(document)
+        field, values = _swept_values(sweep)
+        by_value = dict(zip(values, plans([{field: value} for value in values]), strict=True))
+        document = run_sweep(field, by_value, options)
+        text = sweep_table(field, document["points"]).text()
         failed = any(s["failed"] for point in document["points"] for s in point["results"].values())
     print(json.dumps(document, indent=1) if as_json else text)
     if out:
         note(f"wrote {out}: see {'report.html' if sweep is None else 'sweep.png'}")
     return int(failed)
+
+
+def _swept_values(sweep: str) -> tuple[str, list[Any]]:
+    field, _, listed = sweep.partition("=")
+    values = [shared.parse_value(word) for word in listed.split(",")]
+    scalars = all(isinstance(value, int | float | str | None) and value != "" for value in values)
+    if not scalars or len(set(values)) < len(values):
+        raise InputError(f"--sweep takes distinct values, as in num_aps=50,100, not {sweep!r}")
+    return field.strip(), values

@@ -1,5 +1,6 @@
 """`dmimo solve`."""
 
+import dataclasses
 import json
 from pathlib import Path
 from typing import Annotated, Any
@@ -8,10 +9,10 @@ from typer import Argument, Option
 
 from dmimo_gym import terminal
 from dmimo_gym.cli import options as shared
-from dmimo_gym.envs.task import STATIC_ID
+from dmimo_gym.envs.task import PILOTS_ID, STATIC_ID
 from dmimo_gym.errors import InputError, check_integer
-from dmimo_gym.escaping import printable
-from dmimo_gym.evaluation.advice import decider, qos_advice
+from dmimo_gym.evaluation.advice import Decider, qos_advice
+from dmimo_gym.evaluation.forecast import expected_decision_s, note_long_run
 from dmimo_gym.files import decisions
 
 _MOST_ADVISED_DROPS = 5  # advice solves many variants of a drop
@@ -19,10 +20,15 @@ _MOST_ADVISED_DROPS = 5  # advice solves many variants of a drop
 
 @shared.with_gain_file("file")
 def solve(
-    file: Annotated[Path, Argument(help="Gains: .mat, CSV, TSV, text, .xlsx, .npy or .npz.")],
+    file: Annotated[
+        Path, Argument(help="Gains or channels, in any format that `dmimo inspect` reads.")
+    ],
     policy: Annotated[str, Option(help="A name, a saved model or module:factory.")] = "search",
     scenario: shared.ScenarioOption = None,
     assignments: shared.SetOption = None,
+    choose_pilots: Annotated[
+        bool, Option("--choose-pilots", help="Let the policy choose each UE's pilot too.")
+    ] = False,
     drops: Annotated[int | None, Option(help="Solve only the first so many drops.")] = None,
     seed: shared.SeedOption = 0,
     out: Annotated[Path | None, Option(help="Write the decision: .mat, .csv or .json.")] = None,
@@ -36,25 +42,35 @@ def solve(
         decisions.check_target(out, overwrite)
         if out.exists() and file.exists() and out.samefile(file):
             raise InputError(f"--out would replace the gain file {file}")
-    task = shared.build_task(STATIC_ID, scenario, shared.parse_fields(assignments), gain_file, seed)
-    count = len(task.networks)
-    networks = task.networks[: count if drops is None else check_integer("drops", drops, 1, count)]
-    decide, solved, advised = decider(policy, task.scenario, seed), [], 0
+    env = PILOTS_ID if choose_pilots else STATIC_ID
+    task = shared.build_task(env, scenario, shared.parse_fields(assignments), gain_file, seed)
+    if drops is not None:
+        count = check_integer("drops", drops, 1, len(task.networks))
+        task = dataclasses.replace(task, networks=task.networks[:count])
+    networks, decider = task.networks, Decider(policy, task, seed)
+    expected_s = len(networks) * expected_decision_s(policy, task)
+    note_long_run(policy, expected_s, "use fewer --drops, or a faster --policy")
+    solved, advised = [], 0
     with terminal.progress("Solving", len(networks), len(networks) > 20) as advance:
         for network in networks:
-            drop = {**decisions.describe_decision(network, *decide(network)), "advice": []}
+            drop = {**decisions.describe_decision(network, *decider.decide(network)), "advice": []}
             if not drop["feasible"] and advised < _MOST_ADVISED_DROPS:
-                drop["advice"], advised = qos_advice(network), advised + 1
+                drop["advice"], advised = qos_advice(network, choose_pilots), advised + 1
             solved.append(drop)
             advance(1)
-    document = decisions.decisions_document(policy, networks[0], solved)
+    document = decisions.decisions_document(
+        policy, networks[0], solved, chose_pilots=choose_pilots, warnings=decider.warnings
+    )
     if out:
-        decisions.write_decisions(out, document)
-        terminal.note(f"wrote {out}")
+        written = decisions.write_decisions(out, document)
+        locked = f", since another program may have {out} open" * (written != out)
+        terminal.note(f"wrote {written}{locked}")
     if as_json:
         print(json.dumps(document))
     else:
         print("\n\n".join(_drop_text(document, index) for index in range(len(solved))))
+    for warning in decider.warnings:
+        terminal.note(f"Warning: {warning}")
 
 
 def _drop_text(document: dict[str, Any], index: int) -> str:
@@ -71,9 +87,12 @@ def _drop_text(document: dict[str, Any], index: int) -> str:
         for ue, label in enumerate(ues)
     ]
     headers = ["UE", "Pilot", "Power (mW)", "SE (bit/s/Hz)", "QoS", "APs"]
+    utility = f"{document['utility_title']} {drop['utility']:.2f} {document['utility_unit']}, "
     title = (
-        f"Drop {index + 1} of {len(document['drops'])}, by {document['policy']}: sum SE "
-        f"{drop['sum_se']:.2f}, objective {drop['objective']:.2f}, reward {drop['reward']:.2f}"
+        f"Drop {index + 1} of {len(document['drops'])}, by {document['policy']}: "
+        + utility * (document["scenario"]["goal"] != "sum-se")
+        + f"sum SE {drop['sum_se']:.2f}, objective {drop['objective']:.2f}, "
+        f"reward {drop['reward']:.2f}; {drop['sleeping_aps']} of {len(aps)} APs asleep"
     )
     short = [label for label, met in zip(ues, drop["qos_met"], strict=True) if not met]
     least = f"{document['scenario']['min_se']:g} bit/s/Hz"
@@ -82,5 +101,6 @@ def _drop_text(document: dict[str, Any], index: int) -> str:
         if short
         else f"Every UE meets the QoS of {least}."
     )
-    lines = map(printable, [verdict, *(f"  {advice}" for advice in drop["advice"])])
-    return "\n".join([printable(title), terminal.text_table(headers, rows, (0, 4, 5)), *lines])
+    remarks = [verdict, *(f"  {advice}" for advice in drop["advice"])]
+    table = terminal.text_table(headers, rows, (0, 4, 5))
+    return "\n".join([terminal.displayable(title), table, *map(terminal.displayable, remarks)])

@@ -1,82 +1,124 @@
 """Decide on given networks, and find by trial what would let one meet its QoS."""
 
+import dataclasses
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import redirect_stdout
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from dmimo_gym.arrays import Flags, Floats
 from dmimo_gym.envs.task import Task
-from dmimo_gym.errors import SolverError, check_integer
-from dmimo_gym.evaluation.play import build_policy, describe, make_env
+from dmimo_gym.errors import InputError, SolverError, check_integer
+from dmimo_gym.evaluation.entrants import Run
+from dmimo_gym.evaluation.play import Decision, build_policy, describe, make_env, start_episode
 from dmimo_gym.model.network import Network
 from dmimo_gym.model.pilots import assign_pilots
-from dmimo_gym.model.scenario import MAX_PILOTS, Scenario
-
-Variant = tuple[str, Network]  # the flags that make it, and the network
+from dmimo_gym.model.scenario import MAX_PILOTS
 
 
-def decider(
-    name: str, scenario: Scenario, seed: int = 0
-) -> Callable[[Network], tuple[Flags, Floats]]:
-    """Return a function that gives the named policy's association and powers for a network."""
-    env = make_env(Task(scenario))
-    env.action_space.seed(check_integer("seed", seed, 0, 2**128))
-    policy = build_policy(name, name, env)
+class Decider:
+    """Asks a named policy for its decisions on a task's networks.
 
-    def decide(network: Network) -> tuple[Flags, Floats]:
-        observation, _ = env.reset(options={"gain": network.gain, "pilots": network.pilots})
+    Attributes:
+        warnings: Reasons to doubt that the policy suits the task.
+    """
+
+    def __init__(self, name: str, task: Task, seed: int = 0) -> None:
+        self._name, self._env = name, make_env(dataclasses.replace(task, networks=()))
+        self._env.action_space.seed(check_integer("seed", seed, 0, 2**128))
+        run = Run.of(name)
+        self._policy = build_policy(name, run.policy, self._env)
+        self.warnings = run.warnings(name, self._policy, task)
+
+    def decide(self, network: Network) -> Decision:
+        """Return the decision as the environment would play it."""
         try:
             with redirect_stdout(sys.stderr):
-                action, _ = policy.predict(observation, deterministic=True)
-            return env.layout.decode_action(action, network)
+                observation = start_episode(self._env, self._policy, network=network)
+                action, _ = self._policy.predict(
+                    observation, state=None, episode_start=np.array([True]), deterministic=True
+                )
+            return Decision.of_action(action, self._env)
         except Exception as error:
-            raise SolverError(f"{name} failed: {describe(error)}") from error
-
-    return decide
+            raise SolverError(f"{self._name} failed: {describe(error)}") from error
 
 
-def qos_advice(network: Network) -> list[str]:
+class _Variant(NamedTuple):
+    flags: str  # that make it
+    network: Network
+    choose_pilots: bool = False  # also where the user did not ask for that
+
+
+def qos_advice(network: Network, choose_pilots: bool = False) -> list[str]:
     """Return changes under which `search` was seen to meet every UE's QoS."""
 
-    def feasible(variant: Network) -> bool:
-        return bool(variant.evaluate(*decider("search", variant.scenario)(variant)).qos_met.all())
+    def feasible(variant: _Variant) -> bool:
+        task = Task(variant.network.scenario, choose_pilots=choose_pilots or variant.choose_pilots)
+        association, power, pilots = Decider("search", task).decide(variant.network)
+        played = variant.network.replace(scenario=task.scenario, pilots=pilots)
+        return bool(played.evaluate(association, power).qos_met.all())
 
-    if feasible(network):
+    if feasible(_Variant("", network)):
         return ["The policy search meets it as the network is: --policy search"]
     if not (heard := network.gain.any(axis=0)).all():
         return [f"No AP hears {np.count_nonzero(~heard)} of the UEs: remove them, or add an AP."]
     remedies = {
         "Better or more pilots": _pilots(network),
+        "Choosing the pilots": [_Variant("--choose-pilots", network, True)] * (not choose_pilots),
+        "A higher cap": _caps(network),
+        "Another receiver": _receivers(network),
         "More antennas": _scaled(network, ["num_antennas"], (2, 4, 8, 16)),
         "More power": _scaled(network, ["data_power_mw", "pilot_power_mw"], (2, 10)),
         "A lower target": _scaled(network, ["min_se"], (0.75, 0.5, 0.25, 0.1, 0.01)),
     }
     advice = [
-        f"{remedy} would meet it: {flags}"
+        f"{remedy} would meet it: {variant.flags}"
         for remedy, variants in remedies.items()
-        if (flags := next((flags for flags, variant in variants if feasible(variant)), None))
+        if (variant := next(filter(feasible, variants), None))
     ]
     return advice or ["More pilots, antennas or power do not meet it: add APs, or serve fewer UEs."]
 
 
-def _pilots(network: Network) -> Iterator[Variant]:
+def _pilots(network: Network) -> Iterator[_Variant]:
     scenario = network.scenario
     most = min(scenario.num_ues, scenario.coherence_length // 2, MAX_PILOTS)
     lengths = {min(most, round(scenario.pilot_length * factor)) for factor in (1, 1.5, 2, 3, 4, 8)}
-    for length in sorted(lengths):
+    for length in sorted({max(length, scenario.zero_forced_pilots) for length in lengths}):
         other = scenario.replace(pilot_length=length, pilot_assignment="master-ap")
         pilots = assign_pilots(network.gain, other, np.random.default_rng(0))
         flags = f"--pilots assign --set pilot_assignment=master-ap --set pilot_length={length}"
-        yield flags, network.replace(scenario=other, pilots=pilots)
+        yield _Variant(flags, network.replace(scenario=other, pilots=pilots))
 
 
-def _scaled(network: Network, names: list[str], factors: tuple[float, ...]) -> Iterator[Variant]:
-    for factor in factors:
-        fields = {name: round(getattr(network.scenario, name) * factor, 12) for name in names}
+def _caps(network: Network) -> Iterator[_Variant]:
+    if cap := network.scenario.max_ues_per_ap:
+        higher = sorted(
+            {more for more in (cap + 1, 2 * cap, 4 * cap) if more < len(network.pilots)}
+        )
+        yield from _changed(network, [{"max_ues_per_ap": value} for value in [*higher, None]])
+
+
+def _receivers(network: Network) -> Iterator[_Variant]:
+    scenario = network.scenario
+    half = min(scenario.num_antennas // 2, scenario.pilot_length)
+    receivers = [
+        ("lsfd", nulled) for nulled in dict.fromkeys([scenario.zero_forced_pilots, half, 0])
+    ]
+    others = [r for r in receivers if r != (scenario.decoding, scenario.zero_forced_pilots)]
+    return _changed(network, [{"decoding": d, "zero_forced_pilots": n} for d, n in others])
+
+
+def _scaled(network: Network, names: list[str], factors: tuple[float, ...]) -> Iterator[_Variant]:
+    values = {name: getattr(network.scenario, name) for name in names}
+    return _changed(network, [{k: round(v * f, 12) for k, v in values.items()} for f in factors])
+
+
+def _changed(network: Network, changes: list[dict[str, Any]]) -> Iterator[_Variant]:
+    for fields in changes:
         try:
             variant = network.replace(scenario=network.scenario.replace(**fields))
-        except ValueError:  # past what a scenario allows
-            return
-        yield " ".join(f"--set {name}={value:g}" for name, value in fields.items()), variant
+        except InputError:  # past what a scenario allows
+            continue
+        words = (f"{k}={v:.12g}" if isinstance(v, float) else f"{k}={v}" for k, v in fields.items())
+        yield _Variant(" ".join(f"--set {word.lower()}" for word in words), variant)

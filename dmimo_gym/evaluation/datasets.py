@@ -20,11 +20,14 @@ from minari.storage import get_dataset_path
 from dmimo_gym import terminal
 from dmimo_gym.envs.task import Task
 from dmimo_gym.errors import InputError, SolverError, check_integer
-from dmimo_gym.evaluation.play import build_policy, describe
+from dmimo_gym.evaluation.entrants import Run
+from dmimo_gym.evaluation.forecast import expected_decision_s, note_long_run
+from dmimo_gym.evaluation.play import build_policy, describe, start_episode
 from dmimo_gym.evaluation.seeds import MAX_SEED, training_seeds
+from dmimo_gym.model.goals import goal_of
 from dmimo_gym.version import __version__
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _DATASET_ID = re.compile(r"([-\w]{2,}/)*[-\w]+-v\d+")
 _STEPS_PER_WRITE = 200
 
@@ -37,7 +40,8 @@ def record_dataset(
     seeds = training_seeds(
         np.random.SeedSequence(check_integer("seed", seed, 0, MAX_SEED)), episodes
     )
-    stem = "mobile-" * bool(task.mobility) + re.sub(r"[^-\w]", "_", Path(name).stem)
+    stem = "mobile-" * bool(task.mobility) + "pilots-" * task.choose_pilots
+    stem += re.sub(r"[^-\w]", "_", Path(name).stem)
     dataset_id = dataset_id or f"dmimo/{stem}-v0"
     if not _DATASET_ID.fullmatch(dataset_id):
         raise InputError(f"a dataset id looks like dmimo/search-v0, not {dataset_id!r}")
@@ -48,7 +52,13 @@ def record_dataset(
     keywords = task.to_dict()
     env = gym.make(task.env_id, **keywords["scenario"], **(keywords["mobility"] or {}))
     env.action_space.seed(seed)
-    policy, rewards = build_policy(name, name, env), []
+    run = Run.of(name)
+    policy, rewards = build_policy(name, run.policy, env), []
+    doubts = run.warnings(name, policy, task)
+    for doubt in doubts:
+        terminal.note(f"Warning: {doubt}")
+    steps = episodes * (task.mobility.episode_steps if task.mobility else 1)
+    note_long_run(name, steps * expected_decision_s(name, task), "record fewer --episodes")
     root.mkdir(parents=True, exist_ok=True)
     with (
         tempfile.TemporaryDirectory(dir=root, prefix=".partial-") as scratch,
@@ -88,11 +98,13 @@ def record_dataset(
         "path": str(root / dataset_id),
         "episodes": episodes,
         "mean_reward": float(np.mean(rewards)),
+        "unit": goal_of(task.scenario).unit,
+        "warnings": doubts,
     }
 
 
 def _episode(env: gym.Env[Any, Any], policy: Any, seed: int) -> EpisodeBuffer:
-    observation, _ = env.reset(seed=seed)
+    observation = start_episode(env, policy, seed)
     observations, steps, state, ended = [observation], list[tuple[Any, ...]](), None, False
     while not ended:
         action, state = policy.predict(

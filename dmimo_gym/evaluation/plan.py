@@ -2,140 +2,196 @@
 
 import dataclasses
 import hashlib
-import os
-import shlex
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from dmimo_gym.envs.task import Task
 from dmimo_gym.errors import InputError, MissingExtraError, check_integer
+from dmimo_gym.escaping import command_line
+from dmimo_gym.evaluation.entrants import (
+    Entrants,
+    command_words,
+    make_entrants,
+    repeated_runs,
+    run_label,
+    split_label,
+)
 from dmimo_gym.evaluation.play import Block, build_policy, describe, make_env
 from dmimo_gym.evaluation.seeds import evaluation_seed
+from dmimo_gym.importing import import_reference
+from dmimo_gym.model.goals import goal_of
 from dmimo_gym.model.network import fingerprint
-from dmimo_gym.policies.registry import model_file
+from dmimo_gym.policies.registry import reference_of
 from dmimo_gym.version import __version__
 
 MAX_DROPS = 1_000_000
-DEFAULT_POLICIES = ("full-power", "fractional", "fp-power", "fp-association", "fp", "search")
-DEFAULT_MOBILE_POLICIES = ("strongest", "fp", "search", "search-handover")
+WHILE_BUILT, MISFIT = "while it was built", "to fit the task"  # each follows "failed"
 _DROPS_PER_BLOCK = 10
+_DEFAULT_POLICIES = {  # by the default reference, and whether the UEs move
+    ("fp", False): ("full-power", "fractional", "fp-power", "fp-association", "fp", "search"),
+    ("fp", True): ("strongest", "fp", "search", "search-handover"),
+    ("search", False): ("full-power", "dcc", "wmmse", "max-min", "fp", "search"),
+    ("search", True): ("strongest", "dcc", "search", "search-handover"),
+}
 
 
 @dataclass(frozen=True)
 class Plan:
-    """`policies` maps each label to a name or a live object. `reference` is one of the labels."""
+    """Who plays which drops of a task. `reference` is one of the labels, if there is one."""
 
     task: Task
-    policies: dict[str, Any]
-    reference: str
+    entrants: Entrants
+    reference: str | None
     drops: int
-    seed: int
+    seed: int | None  # as the user gave it
+    first_seed: int  # of the environment, for drop 0
     network_flags: tuple[str, ...] = ()  # how the command line names the task's networks
+    to_beat: tuple[float, ...] = ()  # for each drop, the reward past which decisions are kept
+
+    @property
+    def steps(self) -> int:
+        """Decisions in one drop."""
+        return self.task.mobility.episode_steps if self.task.mobility else 1
+
+    @property
+    def block_size(self) -> int:
+        """Drops that a policy plays each time that it is built."""
+        return 1 if self.steps > 1 else _DROPS_PER_BLOCK
+
+    @property
+    def episodes(self) -> int:
+        """All the work: each drop, for each run of each row."""
+        return self.drops * sum(map(len, self.entrants.values()))
 
     def blocks(self) -> Iterator[Block]:
         """Yield all the work, in an order and in sizes that nothing else affects."""
-        size = 1 if self.task.mobility else _DROPS_PER_BLOCK
-        sources = {label: _located(policy) for label, policy in self.policies.items()}
-        for start in range(0, self.drops, size):
-            drops = range(start, min(start + size, self.drops))
+        for start in range(0, self.drops, self.block_size):
+            drops = range(start, min(start + self.block_size, self.drops))
             task = dataclasses.replace(self.task, networks=self.task.networks[start : drops.stop])
-            for label, policy in sources.items():
-                yield Block(label, policy, task, drops, evaluation_seed(self.seed, start))
+            seed, last = self.first_seed + start, drops.stop == self.drops
+            to_beat = self.to_beat[start : drops.stop]
+            for label, runs in self.entrants.items():
+                for index, run in enumerate(runs):
+                    yield Block(
+                        label, run.policy, task, drops, seed, run=index, last=last, to_beat=to_beat
+                    )
 
     def settings(self) -> dict[str, Any]:
         """Return all that decides the results, as values that JSON can hold."""
-        networks = hashlib.sha256()
+        networks, goal = hashlib.sha256(), goal_of(self.task.scenario)
         for network in self.task.networks:
             networks.update(network.gain.tobytes() + network.pilots.tobytes())
-        files = {
-            label: hashlib.sha256(path.read_bytes()).hexdigest()
-            for label, policy in self.policies.items()
-            if isinstance(policy, str) and (path := model_file(policy))
-        }
         return {
             "package_version": __version__,
             **self.task.to_dict(),
+            "utility": {"title": goal.title, "unit": goal.unit},
             "networks_sha256": networks.hexdigest() if self.task.networks else None,
             "seed": self.seed,
             "drops": self.drops,
-            "policies": list(self.policies),
-            "policy_sources": [p if isinstance(p, str) else None for p in self.policies.values()],
-            "model_sha256": files,
+            **entrant_settings(self.entrants),
             "reference": self.reference,
         }
 
     def command(self) -> str:
         """Return the command that repeats this. Live objects stand in it as placeholders."""
-        names = {k: v if isinstance(v, str) else f"<{k}, saved>" for k, v in self.policies.items()}
-        words = ["dmimo", "compare", *names.values(), *self.task.flags(self.network_flags)]
-        if self.reference != "fp":
-            words += ["--reference", names[self.reference]]
-        return shlex.join([*words, "--drops", str(self.drops), "--seed", str(self.seed)])
+        rows = {label: command_words(label, runs) for label, runs in self.entrants.items()}
+        words = ["dmimo", "compare", *(word for word, _ in rows.values())]
+        words += self.task.flags(self.network_flags)
+        if self.reference and {self.reference, default_reference(self.task)} != {"fp"}:
+            words += ["--reference", rows[self.reference][1]]
+        return command_line([*words, "--drops", str(self.drops), "--seed", str(self.seed)])
 
-    def try_policies(self) -> tuple[dict[str, str], list[str]]:
+    def try_policies(self, misfits_raise: bool = True) -> tuple[dict[str, str], list[str]]:
         """Build each policy. Raise for a user's mistake; return other failures, and warnings."""
-        env, errors, warnings = make_env(self.task), {}, []
-        env.reset(seed=evaluation_seed(self.seed, 0))
-        played = {fingerprint(network) for network in self.task.networks[: self.drops]}
-        for label, policy in self.policies.items():
-            try:
-                built = build_policy(label, policy, env)
-            except (InputError, MissingExtraError):
-                raise
-            except (Exception, SystemExit) as error:
-                errors[label] = f"while it was built: {describe(error)}"
-                continue
-            if played and (seen := played.intersection(getattr(built, "seen_networks", ()))):
-                warnings.append(
-                    f"{label} saw {len(seen)} of these {len(played)} networks in training, so this "
-                    "comparison is not fair: use the held_out.npz in its training folder"
-                )
-        return errors, warnings
+        task = dataclasses.replace(self.task, networks=self.task.networks[: self.drops])
+        env, errors = make_env(task), dict[str, str]()
+        warnings = _repeated_networks(task) + repeated_runs(self.entrants)
+        env.reset(seed=self.first_seed)
+        if task.scenario.runs_own_code:  # a faulty goal is no policy's failure
+            env.step(np.ones(env.action_space.shape, np.float32))
+            env.reset(seed=self.first_seed)
+        for label, runs in self.entrants.items():
+            for index, run in enumerate(runs):
+                name = run_label(label, runs, index)
+                try:
+                    warnings += run.warnings(name, build_policy(name, run.policy, env), task)
+                except MissingExtraError:
+                    raise
+                except InputError as error:
+                    if misfits_raise:
+                        raise
+                    if reference := reference_of(run.policy):
+                        import_reference(reference)  # a misspelt module is a mistake all the same
+                    errors.setdefault(label, f"{MISFIT}: {error}")
+                except (Exception, SystemExit) as error:
+                    errors.setdefault(label, f"{WHILE_BUILT}: {describe(error)}")
+        return errors, list(dict.fromkeys(warnings))
 
 
-def make_plan(
-    task: Task,
+def default_reference(task: Task) -> str:
+    """Return Algorithm 1 on the paper's problem, and `search` on those that it does not solve."""
+    return "fp" if task.scenario.is_papers_problem and not task.choose_pilots else "search"
+
+
+def make_plans(
+    tasks: Sequence[Task],
     policies: Any,
-    reference: str = "fp",
+    reference: str | None = None,
     drops: int | None = None,
     seed: int = 0,
     network_flags: Sequence[str] = (),
-) -> Plan:
-    """Fill in the defaults, label the policies, and add the reference if it is missing."""
-    evaluation_seed(seed, 0)
+) -> list[Plan]:
+    """Return a plan for each task, all with the same rows. The reference is added if missing."""
+    first_seed = evaluation_seed(seed, 0)
+    counts = [_checked_drops(task, drops) for task in tasks]
+    usual = "fp" if all(default_reference(task) == "fp" for task in tasks) else "search"
+    if policies is None:
+        policies = _DEFAULT_POLICIES[usual, tasks[0].mobility is not None]
+    entrants, label = make_entrants(policies), usual if reference is None else reference
+    if label not in entrants:
+        label, policy = split_label(label)
+        if label not in entrants:
+            entrants |= make_entrants({label: policy})
+    return [
+        Plan(task, entrants, label, count, int(seed), first_seed, tuple(network_flags))
+        for task, count in zip(tasks, counts, strict=True)
+    ]
+
+
+def entrant_settings(entrants: Entrants) -> dict[str, Any]:
+    """Return what stored results say of their rows. A row of several seeds has lists."""
+
+    def one_or_all(values: list[Any]) -> Any:
+        return values if len(values) > 1 else values[0]
+
+    return {
+        "policies": list(entrants),
+        "policy_sources": [one_or_all([run.name for run in runs]) for runs in entrants.values()],
+        "model_sha256": {
+            label: one_or_all([run.sha256 for run in runs])
+            for label, runs in entrants.items()
+            if any(run.sha256 for run in runs)
+        },
+        "training_seeds": {label: len(runs) for label, runs in entrants.items() if len(runs) > 1},
+    }
+
+
+def _checked_drops(task: Task, drops: int | None) -> int:
     if drops is None:
         drops = len(task.networks) or (30 if task.mobility else 100)
-    check_integer("drops", drops, 1, MAX_DROPS)
+    drops = check_integer("drops", drops, 1, MAX_DROPS)
     if task.networks and drops > len(task.networks):
         raise InputError(f"drops is {drops}, but there are only {len(task.networks)} networks")
-    if policies is None:
-        policies = DEFAULT_MOBILE_POLICIES if task.mobility else DEFAULT_POLICIES
-    labelled = _labelled(policies)
-    labelled.setdefault(reference, reference)
-    return Plan(task, labelled, reference, int(drops), int(seed), tuple(network_flags))
+    return drops
 
 
-def _labelled(policies: Any) -> dict[str, Any]:
-    def named(policy: Any) -> Any:
-        return os.fspath(policy) if isinstance(policy, os.PathLike) else policy
-
-    if isinstance(policies, Mapping):
-        return {str(label): named(policy) for label, policy in policies.items()}
-    if isinstance(policies, str) or not isinstance(policies, Sequence):
-        policies = [policies]
-    labelled: dict[str, Any] = {}
-    for policy in map(named, policies):
-        label = stem = policy if isinstance(policy, str) else type(policy).__name__
-        copies = 1
-        while label in labelled and not isinstance(policy, str):
-            copies += 1
-            label = f"{stem} {copies}"
-        labelled[label] = policy
-    return labelled
-
-
-def _located(policy: Any) -> Any:
-    """Give a saved model its absolute path, since workers may start elsewhere."""
-    path = model_file(policy) if isinstance(policy, str) else None
-    return str(path.resolve()) if path else policy
+def _repeated_networks(task: Task) -> list[str]:
+    count, distinct = len(task.networks), len(set(map(fingerprint, task.networks)))
+    warning = (
+        f"only {distinct} of these {count} networks have distinct gains. Repeated networks count "
+        "as independent drops, so the intervals are too narrow: give each network once"
+    )
+    return [warning] * (distinct < count)

@@ -3,19 +3,22 @@
 import random
 import sys
 import threading
-import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext, redirect_stdout
 from dataclasses import dataclass
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 import gymnasium as gym
 import numpy as np
 
+from dmimo_gym.arrays import Flags, Floats, Integers, Singles
 from dmimo_gym.envs.task import Task
-from dmimo_gym.importing import import_reference, is_reference
-from dmimo_gym.policies.base import Policy, fitted
-from dmimo_gym.policies.registry import make_policy
+from dmimo_gym.evaluation.timing import Stopwatch, one_thread
+from dmimo_gym.importing import import_reference
+from dmimo_gym.model.network import Network
+from dmimo_gym.policies.base import Policy
+from dmimo_gym.policies.registry import built, is_named, reference_of
 from dmimo_gym.version import __version__
 
 Record = dict[str, Any]
@@ -29,10 +32,13 @@ class Block:
     """Drops `drops`, whose seeds count up from `first_seed`. `task` has just their networks."""
 
     label: str
-    policy: Any  # a name, or a live object
+    policy: Any  # a name, a saved model's bytes, or a live object
     task: Task
     drops: range
     first_seed: int
+    run: int = 0  # which of a row's training seeds this is
+    last: bool = False  # whether the policy plays nothing after this
+    to_beat: tuple[float, ...] = ()  # for each drop, the reward past which decisions are kept
     version: str = __version__
 
 
@@ -44,6 +50,35 @@ class Played:
     drops: range
     records: tuple[Record, ...] = ()
     error: str | None = None
+    run: int = 0
+
+
+class Decision(NamedTuple):
+    """What an action came to on a network."""
+
+    association: Flags  # (M, T)
+    power: Floats  # (T,)
+    pilots: Integers  # (T,)
+
+    @classmethod
+    def of_action(cls, action: Any, env: Any) -> "Decision":
+        """Return what `action` would play in a bare environment."""
+        network: Network = env.network
+        pilots = env.layout.decode_pilots(action) if env.task.choose_pilots else network.pilots
+        return cls(*env.layout.decode_action(action, network), pilots)
+
+    @classmethod
+    def of_record(cls, record: Record, num_aps: int) -> "Decision":
+        """Undo `to_record`."""
+        association = np.zeros((num_aps, len(record["aps"])), bool)
+        for ue, aps in enumerate(record["aps"]):
+            association[aps, ue] = True
+        return cls(association, np.array(record["power"]), np.array(record["pilots"]))
+
+    def to_record(self) -> Record:
+        """Return values that JSON can hold."""
+        aps = [np.flatnonzero(links).tolist() for links in self.association.T]
+        return {"aps": aps, "power": self.power.tolist(), "pilots": self.pilots.tolist()}
 
 
 def make_env(task: Task) -> Any:
@@ -52,61 +87,80 @@ def make_env(task: Task) -> Any:
 
 
 def build_policy(label: str, policy: Any, env: Any) -> Policy:
-    """Return a policy from its name, or check a live one."""
+    """Return a policy from its name or its saved model, or ready a live one."""
     with redirect_stdout(sys.stderr):
-        return (
-            make_policy(policy, env)
-            if isinstance(policy, str)
-            else fitted(policy, env.layout, label)
-        )
+        return built(policy, env, label)
+
+
+def start_episode(
+    env: Any, policy: Policy, seed: int | None = None, network: Network | None = None
+) -> Singles:
+    """Reset `env`, to `network` if there is one, and let the policy get ready off the clock."""
+    options = network and {"gain": network.gain, "pilots": network.pilots}
+    observation, _ = env.reset(seed=seed, options=options)
+    if prepare := getattr(policy, "prepare_episode", None):
+        prepare()
+    return observation
 
 
 def describe(error: BaseException) -> str:
-    """Return an exception as one line."""
+    """Return an exception as one line. Ctrl-C in compiled code arrives inside a SystemError."""
+    cause: BaseException | None = error
+    while isinstance(cause, SystemError):
+        cause = cause.__cause__
+    if isinstance(cause, KeyboardInterrupt):
+        raise cause
     return " ".join(f"{type(error).__name__}: {error}".split())
 
 
-def play_block(block: Block) -> Played:
-    """Play a block. A named policy is built anew, so where a block runs cannot matter."""
+def play_block(block: Block, after_drop: Callable[[float | None], None] | None = None) -> Played:
+    """Play a block. A named policy is built anew, so where a block runs cannot matter.
+
+    `after_drop` is told how long a decision typically takes, once that is known.
+    """
     if block.version != __version__:
         raise RuntimeError(f"a worker has dmimo-gym {__version__}, but the run has {block.version}")
-    named, env, drop = isinstance(block.policy, str), make_env(block.task), block.drops[0]
+    named, env, drop = is_named(block.policy), make_env(block.task), block.drops[0]
     chance = int(np.random.SeedSequence([block.first_seed, 1]).generate_state(1)[0])
     env.action_space.seed(chance)
     env.reset(seed=block.first_seed)
     try:
         with _ONE_BLOCK, redirect_stdout(sys.stderr):  # standard output is for results
-            if named and is_reference(block.policy):
-                import_reference(block.policy)  # it may import torch, which is seeded next
+            if reference := reference_of(block.policy):
+                import_reference(reference)  # it may import torch, which is seeded next
             with _seeded_globals(chance) if named else nullcontext():
                 policy, records = build_policy(block.label, block.policy, env), []
-                for index, drop in enumerate(block.drops):
-                    record = _play_episode(env, policy, block, index)
-                    records.append({"policy": block.label, "drop": drop, **record})
+                with one_thread(), Stopwatch() as watch:
+                    for index, drop in enumerate(block.drops):
+                        record = _play_episode(env, policy, block, index, watch)
+                        records.append({"policy": block.label, "drop": drop, **record})
+                        if after_drop:
+                            after_drop(watch.typical_s())
+                    with _seeded_globals(chance):
+                        seconds = np.reshape(watch.seconds(block.last), (len(records), -1))
     except (Exception, SystemExit) as error:
-        return Played(block.label, block.drops, error=f"on drop {drop}: {describe(error)}")
-    return Played(block.label, block.drops, tuple(records))
+        failure = f"on drop {drop}: {describe(error)}"
+        return Played(block.label, block.drops, error=failure, run=block.run)
+    for record, steps_s in zip(records, seconds, strict=True):
+        record |= {"run": block.run, "decision_s": float(steps_s.mean())}
+    return Played(block.label, block.drops, tuple(records), run=block.run)
 
 
-def _play_episode(env: Any, policy: Policy, block: Block, index: int) -> Record:
-    options = None
-    if block.task.networks:
-        network = block.task.networks[index]
-        options = {"gain": network.gain, "pilots": network.pilots}
-    observation, _ = env.reset(seed=block.first_seed + index, options=options)
+def _play_episode(env: Any, policy: Policy, block: Block, index: int, watch: Stopwatch) -> Record:
+    network = block.task.networks[index] if block.task.networks else None
+    observation = start_episode(env, policy, block.first_seed + index, network)
     state, ended = None, False
     steps: list[dict[str, float]] = []
+    decisions: list[Decision] = []
     record: Record = {"se": []}
     while not ended:
-        started_s = time.perf_counter()
-        action, state = policy.predict(
-            observation, state=state, episode_start=np.array([not steps]), deterministic=True
-        )
-        decision_s = time.perf_counter() - started_s
+        known = {"state": state, "episode_start": np.array([not steps]), "deterministic": True}
+        action, state = watch.time(partial(policy.predict, observation, **known))
+        decision = Decision.of_action(action, env)
         if block.drops[index] == 0 and not steps:  # kept for the report's map
-            association, power = env.layout.decode_action(action, env.network)
-            record["aps"] = [np.flatnonzero(links).tolist() for links in association.T]
-            record["power"] = power.tolist()
+            record |= decision.to_record()
+        if block.to_beat:
+            decisions.append(decision)
         observation, reward, terminated, truncated, info = env.step(action)
         ended = terminated or truncated
         record["se"] += info["se"].tolist()
@@ -114,15 +168,20 @@ def _play_episode(env: Any, policy: Policy, block: Block, index: int) -> Record:
             {
                 "reward": reward,
                 "objective": info["objective"],
+                "utility": info["utility"],
                 "sum_se": info["sum_se"],
+                "minimum_se": info["se"].min(),
+                "power_w": info["power_w"],
                 "links_per_ue": info["num_links"] / len(info["se"]),
+                "sleeping_aps": np.count_nonzero(~decision.association.any(axis=1)),
                 "max_fronthaul_load": info["fronthaul_load"].max(),
                 "share_below_qos": 1 - info["qos_met"].mean(),
                 "handovers": info.get("num_handovers", 0),
-                "decision_s": decision_s,
             }
         )
     means = {key: float(sum(step[key] for step in steps) / len(steps)) for key in steps[0]}
+    if block.to_beat and means["reward"] > block.to_beat[index]:
+        record["decisions"] = [decision.to_record() for decision in decisions]
     return {**means, **record}
 
 

@@ -1,64 +1,95 @@
-"""Write a comparison's tables, its plot of the SE distribution, and its HTML report."""
+"""Write a run's tables, its plots and its HTML report."""
 
 import base64
-from importlib import resources
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
+from typing import Any, NamedTuple
 
-import jinja2
 from matplotlib.figure import Figure
 
 from dmimo_gym import escaping
 from dmimo_gym.envs.drawing import FIGURE_INCHES, draw_network
 from dmimo_gym.evaluation import tables
 from dmimo_gym.evaluation.plan import Plan
-from dmimo_gym.evaluation.results import Comparison, first_decision
-from dmimo_gym.evaluation.seeds import evaluation_seed
+from dmimo_gym.evaluation.play import Decision
+from dmimo_gym.evaluation.rendering import Table, render
+from dmimo_gym.evaluation.results import Comparison, decided_records
 from dmimo_gym.model.drops import draw_network as draw_drop
 from dmimo_gym.plots import comparison as plots
-from dmimo_gym.plots.style import png_bytes, save_figure
-from dmimo_gym.storage import write_text
+from dmimo_gym.plots.style import save_figure
+from dmimo_gym.storage import unless_locked, write_text
+from dmimo_gym.version import __version__
+
+
+class Plot(NamedTuple):
+    """A figure, with its files' name and its heading in the report."""
+
+    stem: str
+    title: str
+    figure: Figure
+
+
+class Page(NamedTuple):
+    """What a report shows."""
+
+    title: str
+    tables: Sequence[Table]
+    plots: Iterable[Plot]
+    command: str
+    settings: Mapping[str, Any]
+
+
+def write_page(folder: Path, page: Page) -> None:
+    """Write `report.html`, and each of its plots as PNG and PDF."""
+    pictures = [
+        (title, base64.b64encode(save_figure(figure, folder / f"{stem}.png")).decode())
+        for stem, title, figure in page.plots
+    ]
+    html = render("report.html.jinja", page=page, pictures=pictures, version=__version__)
+    _write_unless_locked(folder / "report.html", html)
+
+
+def write_table(stem: Path, table: Table, csv_rows: Sequence[Sequence[object]]) -> None:
+    """Write a table as LaTeX, and its figures as CSV."""
+    _write_unless_locked(stem.with_suffix(".csv"), escaping.csv_text(csv_rows))
+    _write_unless_locked(stem.with_suffix(".tex"), table.latex())
 
 
 def write_report(folder: Path, comparison: Comparison, plan: Plan) -> None:
-    """Write `table.csv`, `table.tex`, `se_distribution.png` and `report.html`."""
+    """Write a comparison's `table.csv`, `table.tex`, plots and `report.html`."""
     results = comparison.to_dict()
-    write_text(folder / "table.csv", escaping.csv_text(tables.csv_rows(results)))
-    write_text(folder / "table.tex", tables.latex_table(results))
-
-    figures: dict[str, Figure] = {}
-    if scored := {label: s for label, s in results["results"].items() if not s["failed"]}:
-        se = {label: comparison.per_drop[label]["se"] for label in scored}
-        distribution = plots.se_distribution(se, plan.task.scenario.min_se)
-        save_figure(distribution, folder / "se_distribution.png")
-        figures["Distribution of the UEs' spectral efficiency"] = distribution
-        if plan.reference in scored and len(scored) > 1:
-            rewards = {label: comparison.per_drop[label]["reward"] for label in scored}
-            figures["Paired differences"] = plots.paired_differences(
-                rewards, scored, plan.reference
-            )
-        figures["Quality against time"] = plots.quality_against_time(scored)
-        best = max(scored, key=lambda label: scored[label]["reward"])
-        task, drawing = plan.task, Figure(figsize=FIGURE_INCHES)
-        first = task.networks or [draw_drop(task.scenario, evaluation_seed(plan.seed, 0))]
-        draw_network(drawing, first[0], first_decision(comparison, best))
-        figures[f"The first network, as {best} serves it"] = drawing
-
-    headers, rows = tables.cells(results)
-    source = resources.files(__package__).joinpath("report.html.jinja").read_text("utf-8")
-    page = jinja2.Environment(autoescape=True, finalize=_shown).from_string(source)
-    html = page.render(
-        results=results,
-        caption=tables.caption(results),
-        headers=[tables.one_line(header) for header in headers],
-        rows=rows,
-        remarks=tables.remarks(results),
-        figures={title: base64.b64encode(png_bytes(f)).decode() for title, f in figures.items()},
-        settings={**results["scenario"], **(results["mobility"] or {})},
-    )
-    write_text(folder / "report.html", html)
+    table = tables.comparison_table(results)
+    write_table(folder / "table", table, tables.csv_rows(results))
+    settings = {**results["scenario"], **(results["mobility"] or {})}
+    drawn = _plots(comparison, results, plan)
+    write_page(folder, Page("dmimo-gym comparison", [table], drawn, comparison.command, settings))
 
 
-def _shown(value: object) -> object:
-    return (
-        escaping.printable(value) if isinstance(value, str) and not value.isprintable() else value
-    )
+def _plots(comparison: Comparison, results: tables.Results, plan: Plan) -> Iterator[Plot]:
+    scored = {label: s for label, s in results["results"].items() if not s["failed"]}
+    if not scored:
+        return
+    scenario, unit = plan.task.scenario, results["utility"]["unit"]
+    se = {label: comparison.per_drop[label]["se"] for label in scored}
+    yield Plot("se_distribution", "CDF of per-UE SE", plots.se_distribution(se, scenario.min_se))
+    if plan.reference and plan.reference in scored and len(scored) > 1:
+        rewards = {label: comparison.per_drop[label]["reward"] for label in scored}
+        figure = plots.paired_differences(rewards, scored, plan.reference, unit)
+        yield Plot("paired_differences", "Paired differences", figure)
+    figure = plots.quality_against_time(scored, unit)
+    yield Plot("reward_against_time", "Reward against decision time", figure)
+    if not scenario.is_papers_problem:
+        figure = plots.utility_and_sleep(scored, tables.figure_title(results["utility"]))
+        yield Plot("utility", "Utility and sleeping APs", figure)
+
+    best = max(scored, key=lambda label: scored[label]["reward"])
+    decision = Decision.of_record(decided_records(comparison)[best, 0, 0], scenario.num_aps)
+    first = plan.task.networks[0] if plan.task.networks else draw_drop(scenario, plan.first_seed)
+    figure = Figure(figsize=FIGURE_INCHES)
+    draw_network(figure, first.replace(scenario=scenario, pilots=decision.pilots), decision[:2])
+    yield Plot("first_network", f"The first network, as {best} serves it", figure)
+
+
+def _write_unless_locked(path: Path, text: str) -> None:
+    with unless_locked(path):
+        write_text(path, text)

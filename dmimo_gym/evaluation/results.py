@@ -4,19 +4,24 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from scipy.special import stdtrit
 
 from dmimo_gym.arrays import Floats
+from dmimo_gym.evaluation.intervals import mean_interval
 from dmimo_gym.evaluation.play import Record
-from dmimo_gym.evaluation.tables import comparison_text
+from dmimo_gym.evaluation.rendering import Table, TableDisplay
+from dmimo_gym.evaluation.tables import comparison_table
 
 FORMAT = "dmimo-gym-comparison"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 METRICS = (
     "reward",
     "objective",
+    "utility",
     "sum_se",
+    "minimum_se",
+    "power_w",
     "links_per_ue",
+    "sleeping_aps",
     "max_fronthaul_load",
     "share_below_qos",
     "handovers",
@@ -24,25 +29,19 @@ METRICS = (
 )
 
 
-def mean_interval(values: Floats) -> list[float] | None:
-    """Return Student's 95% interval for the mean, or None for a single value."""
-    if len(values) < 2:
-        return None
-    half = stdtrit(len(values) - 1, 0.975) * values.std(ddof=1) / np.sqrt(len(values))
-    return [float(values.mean() - half), float(values.mean() + half)]
-
-
 @dataclass(eq=False)
-class Comparison:
-    """What each policy earned on the same drops. Printing it gives the table.
+class Comparison(TableDisplay):
+    """What each policy earned on the same drops. Printed, or in a notebook, it shows the table.
 
     Attributes:
         settings: The scenario, seed, number of drops, policies and package version.
         command: The command that repeats the comparison.
         per_drop: For each policy that did not fail, an array (drops,) for each figure, and "se"
             (drops, steps * UEs). With mobility a drop is an episode, and figures are per step.
+            For `Seeds` the figures are means over the trainings, whose SEs stand side by side.
         errors: Why each failed policy failed.
         warnings: Reasons to doubt that the comparison is fair.
+        per_seed: For each row of `Seeds`, an array (seeds, drops) for each figure.
     """
 
     settings: dict[str, Any]
@@ -50,7 +49,8 @@ class Comparison:
     per_drop: dict[str, dict[str, Floats]] = field(default_factory=dict, repr=False)
     errors: dict[str, str] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
-    _first_records: dict[str, Record] = field(default_factory=dict, repr=False)
+    per_seed: dict[str, dict[str, Floats]] = field(default_factory=dict, repr=False)
+    _decided: dict[tuple[str, int, int], Record] = field(default_factory=dict, repr=False)
 
     def summary(self) -> dict[str, dict[str, Any]]:
         """Return each policy's figures, as docs/comparing.md defines them."""
@@ -67,53 +67,83 @@ class Comparison:
             "results": self.summary(),
         }
 
-    def __str__(self) -> str:
-        return comparison_text(self.to_dict())
+    def _tables(self) -> list[Table]:
+        return [comparison_table(self.to_dict())]
 
     def _summary_of(self, label: str) -> dict[str, Any]:
         if label in self.errors:
             return {"failed": True, "error": self.errors[label]}
-        own, reference = self.per_drop[label], self.per_drop.get(self.settings["reference"])
+        own = self.per_drop[label]
         summary: dict[str, Any] = {"failed": False, "error": None}
-        summary |= {metric: float(own[metric].mean()) for metric in METRICS}
-        summary["decision_s"] = float(np.median(own["decision_s"]))  # the first one may compile
+        summary |= {name: float(own[name].mean()) if name in own else None for name in METRICS}
+        summary["decision_s"] = float(np.median(own["decision_s"]))
         summary["se_90_likely"] = float(np.quantile(own["se"], 0.1))
-        summary["reward_interval"] = mean_interval(own["reward"])
-        summary["handovers_interval"] = mean_interval(own["handovers"])
-        for name, scale in _difference_scales(reference).items():
-            gain = (own["reward"] - reference["reward"]) * scale if reference and scale else None
-            summary[name] = None if gain is None else float(gain.mean())
-            summary[f"{name}_interval"] = None if gain is None else mean_interval(gain)
-        return summary
+        for name in ("reward", "utility", "handovers"):
+            summary[f"{name}_interval"] = mean_interval(by_seed(self, label, name))
+        return summary | self._differences(label)
+
+    def _differences(self, label: str) -> dict[str, Any]:
+        names = ("difference", "difference_percent")
+        figures: dict[str, Any] = {name + end: None for name in names for end in ("", "_interval")}
+        if (reference := self.settings["reference"]) not in self.per_drop:
+            return figures
+        own, other = (by_seed(self, row, "reward") for row in (label, reference))
+        if label == reference:  # its seeds are not a second, independent sample
+            own = other = own.mean(axis=0, keepdims=True)
+        mean = float((own.mean(axis=0) - other.mean(axis=0)).mean())
+        interval, size = mean_interval(own, other), abs(float(other.mean()))
+        figures |= {"difference": mean, "difference_interval": interval}
+        if size > 1e-9:
+            figures["difference_percent"] = 100 * mean / size
+            figures["difference_percent_interval"] = interval and [100 * e / size for e in interval]
+        return figures
 
 
-def _difference_scales(reference: dict[str, Floats] | None) -> dict[str, float | None]:
-    size = abs(reference["reward"].mean()) if reference else 0.0
-    return {"difference": 1.0, "difference_percent": 100 / size if size > 1e-9 else None}
+def by_seed(comparison: Comparison, label: str, name: str) -> Floats:
+    """Return a figure as (seeds, drops), which has one row for a single policy."""
+    return np.atleast_2d(comparison.per_seed.get(label, comparison.per_drop[label])[name])
 
 
 def add_record(comparison: Comparison, record: Record) -> None:
-    """Enter one drop's record. Only its numbers are kept."""
-    label, drop, drops = record["policy"], record["drop"], comparison.settings["drops"]
+    """Enter one drop's record. Only its numbers are kept, and any decision that it holds."""
+    label, run, drop, size = record["policy"], record["run"], record["drop"], len(record["se"])
     if label not in comparison.per_drop:
-        arrays = {metric: np.full(drops, np.nan) for metric in METRICS}
-        comparison.per_drop[label] = {**arrays, "se": np.empty((drops, len(record["se"])))}
-    for name, values in comparison.per_drop[label].items():
-        values[drop] = record[name]
-    if drop == 0:
-        comparison._first_records[label] = record
+        _make_room(comparison, record)
+    own, seeds = comparison.per_drop[label], comparison.per_seed.get(label)
+    for name in own.keys() - {"se"}:
+        if seeds:
+            seeds[name][run, drop] = record[name]
+        own[name][drop] = seeds[name][:, drop].mean() if seeds else record[name]
+    own["se"][drop, run * size : (run + 1) * size] = record["se"]
+    if "aps" in record or "decisions" in record:
+        comparison._decided[label, run, drop] = record
 
 
-def has_drops(comparison: Comparison, label: str, drops: range) -> bool:
-    """Return whether all of these drops are entered for this policy."""
-    own = comparison.per_drop.get(label)
-    return own is not None and not np.isnan(own["reward"][drops.start : drops.stop]).any()
+def _make_room(comparison: Comparison, record: Record) -> None:
+    label, drops = record["policy"], comparison.settings["drops"]
+    seeds = comparison.settings["training_seeds"].get(label, 1)
+    names = [name for name in METRICS if record[name] is not None]  # version 1 lacks some
+    comparison.per_drop[label] = {name: np.full(drops, np.nan) for name in names}
+    comparison.per_drop[label]["se"] = np.empty((drops, seeds * len(record["se"])))
+    if seeds > 1:
+        comparison.per_seed[label] = {name: np.full((seeds, drops), np.nan) for name in names}
 
 
-def first_decision(comparison: Comparison, label: str) -> tuple[Any, Floats]:
-    """Return a policy's association (M, T) and powers on the first drop."""
-    record, scenario = comparison._first_records[label], comparison.settings["scenario"]
-    association = np.zeros((scenario["num_aps"], scenario["num_ues"]), bool)
-    for ue, aps in enumerate(record["aps"]):
-        association[aps, ue] = True
-    return association, np.array(record["power"])
+def has_drops(comparison: Comparison, label: str, drops: range, run: int | None = None) -> bool:
+    """Return whether these drops are entered for one of a row's runs, or by default for all."""
+    if label not in comparison.per_drop:
+        return False
+    rewards = by_seed(comparison, label, "reward")[:, drops.start : drops.stop]
+    return not np.isnan(rewards if run is None else rewards[run]).any()
+
+
+def drop_failed(comparison: Comparison) -> None:
+    """Forget what failed policies earned: a mean over the drops before would flatter them."""
+    for label in comparison.errors:
+        comparison.per_drop.pop(label, None)
+        comparison.per_seed.pop(label, None)
+
+
+def decided_records(comparison: Comparison) -> dict[tuple[str, int, int], Record]:
+    """Return the records that hold a decision, by label, run and drop."""
+    return comparison._decided

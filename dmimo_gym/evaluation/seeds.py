@@ -1,4 +1,4 @@
-"""Three ranges of environment seeds that never meet.
+"""Four ranges of environment seeds that never meet.
 
 Training uses seeds below 2**63, which holds every seed that Stable-Baselines3 accepts.
 """
@@ -20,6 +20,11 @@ def evaluation_seed(seed: int, drop: int) -> int:
 def validation_seed(drop: int) -> int:
     """Return the seed of a drop on which training chooses its best checkpoint."""
     return 2**66 + drop
+
+
+def benchmark_seed(suite_version: int, network: int) -> int:
+    """Return the seed of one of a suite's test networks."""
+    return 2**67 + suite_version * _DROPS_PER_SEED + network
 
 
 def training_seeds(source: np.random.SeedSequence, count: int) -> list[int]:

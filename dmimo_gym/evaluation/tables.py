@@ -1,14 +1,17 @@
-"""A comparison's table as text, CSV and LaTeX. Each takes the form that `--json` prints."""
+"""What the table of a comparison or a sweep shows. It takes the form that `--json` prints."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from dmimo_gym import escaping
-from dmimo_gym.terminal import text_table
+from dmimo_gym.evaluation.rendering import Table
 
 Results = dict[str, Any]
 Summary = dict[str, Any]
+Columns = dict[str, Callable[[Summary], str]]
 
+SE_UNIT = "bit/s/Hz"
+_CSV_INTERVALS = ("reward", "handovers", "difference", "difference_percent")
 _CSV_FIGURES = (
     "objective",
     "sum_se",
@@ -17,104 +20,161 @@ _CSV_FIGURES = (
     "max_fronthaul_load",
     "share_below_qos",
     "decision_s",
+    "error",
+    "utility",  # from here on, columns that version 1 lacks
+    "minimum_se",
+    "power_w",
+    "sleeping_aps",
 )
-_CSV_INTERVALS = ("reward", "handovers", "difference", "difference_percent")
 
 
-def caption(results: Results, sized: bool = True) -> str:
-    """Say what was played, and in which units."""
-    scenario, mobility = results["scenario"], results["mobility"]
-    size = (
-        f"{scenario['num_aps']} APs, {scenario['num_ues']} UEs, {scenario['pilot_length']} pilots; "
-    )
-    plural = "s" * (results["drops"] != 1)
-    unit = f"episode{plural} of {mobility['episode_steps']} steps" if mobility else f"drop{plural}"
-    source = (
-        "from the given networks" if results["networks_sha256"] else f"of seed {results['seed']}"
-    )
-    return (
-        f"{results['env']}: {size if sized else ''}{results['drops']} {unit} {source}. "
-        f"Reward, SE and load are in bit/s/Hz{' per step' if mobility else ''}."
-    )
+def comparison_table(results: Results) -> Table:
+    """Return a row for each policy."""
+    columns = _columns([results])
+    rows = _rows(results, columns)
+    remarks = _remarks(results) + seeds_remarks(results)
+    return Table(_caption([results]), ["Policy", *columns], rows, remarks)
 
 
-def cells(results: Results) -> tuple[list[str], list[list[str]]]:
-    """Return the headers, which hold line breaks, and a row of text for each policy."""
-    columns: dict[str, Callable[[Summary], str]] = {
-        "Reward": lambda s: f"{s['reward']:.2f}",
-        "Sum SE": lambda s: f"{s['sum_se']:.2f}",
-        "90%-\nlikely SE": lambda s: f"{s['se_90_likely']:.3f}",
-        "Links\nper UE": lambda s: f"{s['links_per_ue']:.1f}",
-        "Largest\nfronthaul": lambda s: f"{s['max_fronthaul_load']:.2f}",
-        "Below\nQoS": lambda s: f"{s['share_below_qos']:.2%}",
-    }
-    if results["mobility"]:
-        columns["Handovers per\nstep [95%]"] = lambda s: _estimate(s, "handovers", ".1f")
-    columns["ms per\ndecision"] = lambda s: f"{1e3 * s['decision_s']:.2f}"
-    against = f"Reward less {escaping.printable(results['reference'])}\n[95% interval]"
-    columns[against] = lambda s: _estimate(s, "difference", "+.2f")
-    columns["In %"] = lambda s: "-" if (p := s["difference_percent"]) is None else f"{p:+.2f}"
-    rows = [
-        [label, "failed", *[""] * (len(columns) - 1)]
-        if summary["failed"]
-        else [label, *(show(summary) for show in columns.values())]
-        for label, summary in results["results"].items()
+def sweep_table(field: str, points: Sequence[Results]) -> Table:
+    """Return a row for each value and policy. What holds at every value is said once."""
+    columns, places = _columns(points), dict[str, list[str]]()
+    rows = [[value_text(p["value"]), *row] for p in points for row in _rows(p, columns)]
+    for point in points:
+        for remark in _remarks(point):
+            places.setdefault(remark, []).append(value_text(point["value"]))
+    remarks = [
+        remark if len(values) == len(points) else f"At {field}={','.join(values)}: {remark}"
+        for remark, values in places.items()
     ]
-    return ["Policy", *columns], rows
-
-
-def remarks(results: Results) -> list[str]:
-    """Return the failures and warnings that belong under the table."""
-    failed = [f"{k} failed {s['error']}" for k, s in results["results"].items() if s["failed"]]
-    return failed + [f"Warning: {warning}" for warning in results["warnings"]]
-
-
-def comparison_text(results: Results) -> str:
-    """Return the table for a terminal."""
-    lines = map(escaping.printable, remarks(results))
-    return "\n".join([caption(results), "", text_table(*cells(results)), *lines])
+    if _shared([point["utility"] for point in points]) is None:
+        goals = (f"{value_text(p['value'])}: {figure_title(p['utility'])}" for p in points)
+        remarks.insert(0, f"The utility at {field}={'; '.join(goals)}.")
+    remarks += seeds_remarks(points[0])
+    return Table(_caption(points), [field, "Policy", *columns], rows, remarks, text_columns=2)
 
 
 def csv_rows(results: Results) -> list[list[Any]]:
     """Return a header, and each policy's figures at full precision."""
     ends = [f"{name}{end}" for name in _CSV_INTERVALS for end in ("", "_low", "_high")]
-    rows: list[list[Any]] = [["policy", *ends, *_CSV_FIGURES, "error"]]
+    rows: list[list[Any]] = [["policy", *ends, *_CSV_FIGURES, "utility_unit"]]
     for label, summary in results["results"].items():
         row = [label]
         for name in _CSV_INTERVALS:
-            row += [summary.get(name), *(summary.get(f"{name}_interval") or [None, None])]
-        rows.append([*row, *map(summary.get, _CSV_FIGURES), summary["error"]])
+            row += with_ends(summary, name)
+        rows.append([*row, *map(summary.get, _CSV_FIGURES), results["utility"]["unit"]])
     return rows
 
 
-def latex_table(results: Results) -> str:
-    """Return a `tabular` that needs no package."""
-
-    def line(row: Iterable[str]) -> str:
-        return " & ".join(escaping.latex(cell) for cell in row) + r" \\"
-
-    headers, rows = cells(results)
-    lines = [
-        *(f"% {escaping.latex(remark)}" for remark in [caption(results), *remarks(results)]),
-        rf"\begin{{tabular}}{{l{'r' * (len(headers) - 1)}}}",
-        r"\hline",
-        line(map(one_line, headers)),
-        r"\hline",
-        *map(line, rows),
-        r"\hline",
-        r"\end{tabular}",
-    ]
-    return "\n".join(lines) + "\n"
+def with_ends(summary: Summary, name: str) -> list[float | None]:
+    """Return a figure, and the two ends of its interval."""
+    return [summary.get(name), *(summary.get(f"{name}_interval") or [None, None])]
 
 
-def one_line(header: str) -> str:
-    """Undo a header's line breaks."""
-    return header.replace("-\n", "-").replace("\n", " ")
-
-
-def _estimate(summary: Summary, name: str, style: str) -> str:
-    if summary[name] is None:
+def estimate(summary: Summary, name: str, style: str) -> str:
+    """Return a figure with its interval."""
+    mean, low, high = with_ends(summary, name)
+    if mean is None:
         return "-"
-    interval = summary[f"{name}_interval"]
-    ends = f" [{interval[0]:{style}}, {interval[1]:{style}}]" if interval else ""
-    return f"{summary[name]:{style}}{ends}"
+    return f"{mean:{style}}" + ("" if low is None else f" [{low:{style}}, {high:{style}}]")
+
+
+def figure_title(utility: dict[str, str]) -> str:
+    """Return the name of a goal's figure, with its unit."""
+    return f"{utility['title']} ({utility['unit']})"
+
+
+def value_text(value: object) -> str:
+    """Return a setting's value as the command line takes it."""
+    return str(value).lower() if value is None or isinstance(value, bool) else str(value)
+
+
+def seeds_remarks(results: Results) -> list[str]:
+    """Say which rows hold several trainings."""
+    return [
+        f"{label} is the mean of {count} training seeds. Its intervals cover both seeds and drops."
+        for label, count in results["training_seeds"].items()
+    ]
+
+
+def _shared(values: Sequence[Any]) -> Any:
+    return values[0] if all(value == values[0] for value in values) else None
+
+
+def _caption(points: Sequence[Results]) -> str:
+    """Say what was played, and in which units, leaving out what differs between the points."""
+    first = points[0]
+    described = zip(*(_described(point["scenario"]) for point in points), strict=True)
+    network = ", ".join(filter(None, map(_shared, described)))
+    drops, plural = _shared([point["drops"] for point in points]), "s" * (first["drops"] != 1)
+    played = f"{drops or 'the'} {'episode' if first['mobility'] else 'drop'}{plural}"
+    if first["mobility"] and (steps := _shared([p["mobility"]["episode_steps"] for p in points])):
+        played += f" of {steps} steps"
+    if first["networks_sha256"]:
+        played += " from the given networks"
+    elif first["seed"] is not None:
+        played += f" of seed {first['seed']}"
+    unit = _shared([point["utility"]["unit"] for point in points])
+    units = f"Reward is in {unit or 'the unit of each goal'}, and SE and load are in {SE_UNIT}"
+    if unit == SE_UNIT:
+        units = f"Reward, SE and load are in {SE_UNIT}"
+    return f"{first['env']}: {network}; {played}. {units}{' per step' * bool(first['mobility'])}."
+
+
+def _described(scenario: dict[str, Any]) -> list[str]:
+    nulled, cap = scenario.get("zero_forced_pilots", 0), scenario.get("max_ues_per_ap")
+    goal = scenario.get("goal", "sum-se")  # version 1 has none of the four
+    return [
+        f"{scenario['num_aps']} APs",
+        f"{scenario['num_ues']} UEs",
+        f"{scenario['pilot_length']} pilots",
+        f"{nulled} zero-forced" * bool(nulled),
+        "LSFD" * (scenario.get("decoding") == "lsfd"),
+        f"at most {cap} UE{'s' * (cap != 1)} per AP" * bool(cap),
+        f"goal {goal}" * (goal != "sum-se"),
+    ]
+
+
+def _columns(points: Sequence[Results]) -> Columns:
+    def number(name: str, style: str) -> Callable[[Summary], str]:
+        return lambda summary: "-" if summary[name] is None else f"{summary[name]:{style}}"
+
+    goals = {point["scenario"].get("goal", "sum-se") for point in points}
+    columns: Columns = {"Reward": number("reward", ".2f")}
+    if goals != {"sum-se"}:
+        utility = _shared([point["utility"] for point in points])
+        title = figure_title(utility) if utility else "Utility"
+        columns[title.replace(" (", "\n(")] = number("utility", ".2f")
+    columns["Sum SE"] = number("sum_se", ".2f")
+    if goals & {"max-min", "proportional-fair"}:
+        columns["Minimum\nSE"] = number("minimum_se", ".3f")
+    columns["90%-\nlikely SE"] = number("se_90_likely", ".3f")
+    if "energy-efficiency" in goals:
+        columns["Power\n(W)"] = number("power_w", ".1f")
+    columns["Links\nper UE"] = number("links_per_ue", ".1f")
+    if any(s.get("sleeping_aps") is not None for p in points for s in p["results"].values()):
+        columns["Sleeping\nAPs"] = number("sleeping_aps", ".1f")
+    columns["Peak\nfronthaul"] = number("max_fronthaul_load", ".2f")
+    columns["Below\nQoS"] = number("share_below_qos", ".2%")
+    if points[0]["mobility"]:
+        columns["Handovers per\nstep [95% CI]"] = lambda s: estimate(s, "handovers", ".1f")
+    columns["ms per\ndecision"] = lambda s: f"{1e3 * s['decision_s']:.2f}"
+    if (reference := points[0]["reference"]) is not None:
+        against = f"Δ reward vs {escaping.printable(reference)}\n[95% CI]"
+        columns[against] = lambda s: estimate(s, "difference", "+.2f")
+        columns["Δ (%)"] = number("difference_percent", "+.2f")
+    return columns
+
+
+def _rows(results: Results, columns: Columns) -> list[list[str]]:
+    return [
+        [label, "failed", *[""] * (len(columns) - 1)]
+        if summary["failed"]
+        else [label, *(show(summary) for show in columns.values())]
+        for label, summary in results["results"].items()
+    ]
+
+
+def _remarks(results: Results) -> list[str]:
+    failed = [f"{k} failed {s['error']}" for k, s in results["results"].items() if s["failed"]]
+    return failed + [f"Warning: {warning}" for warning in results["warnings"]]

@@ -7,7 +7,16 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from dmimo_gym.arrays import Floats
-from dmimo_gym.plots.style import add_legend, new_figure, series, short_label
+from dmimo_gym.escaping import plot_label
+from dmimo_gym.plots.style import (
+    COLOURS,
+    add_legend,
+    new_figure,
+    series,
+    short_label,
+    tidy,
+    with_unit,
+)
 
 _SHARES = np.linspace(0, 1, 401)
 _MOST_DOTS = 300
@@ -20,8 +29,8 @@ def draw_distributions(axes: Any, se: Mapping[str, Floats], min_se: float) -> di
         marks = (10 + 7 * index % 50, 50)  # staggered, so that close curves stay apart
         quantiles = np.quantile(values, _SHARES)
         (handles[label],) = axes.plot(quantiles, _SHARES, markevery=marks, ms=5, **series(index))
-    handles[f"(least SE, {min_se:g})"] = axes.axvline(min_se, color="0.5", linewidth=1)
-    axes.set(xlabel="SE of a UE (bit/s/Hz)", ylabel="Share of UEs at or below", ylim=(0, 1))
+    handles[f"(QoS, {min_se:g})"] = axes.axvline(min_se, color="0.5", linewidth=1)
+    axes.set(xlabel="SE per UE (bit/s/Hz)", ylabel="CDF", ylim=(0, 1))
     axes.set_xlim(0, 1.1 * max(min_se, 1e-3, *(np.quantile(v, 0.995) for v in se.values())))
     return handles
 
@@ -34,9 +43,9 @@ def se_distribution(se: Mapping[str, Floats], min_se: float) -> Figure:
 
 
 def paired_differences(
-    rewards: Mapping[str, Floats], summaries: Mapping[str, Any], reference: str
+    rewards: Mapping[str, Floats], summaries: Mapping[str, Any], reference: str, unit: str
 ) -> Figure:
-    """Plot each policy's reward less the reference's: single drops, the mean and its interval."""
+    """Plot each policy's Δ reward vs the reference: single drops, the mean and its interval."""
     figure, (axes,) = new_figure()
     labels = [label for label in rewards if label != reference]
     for row, label in enumerate(labels):
@@ -49,25 +58,47 @@ def paired_differences(
     axes.axvline(0, color="0.3", linewidth=1)
     axes.set_yticks(range(len(labels)), [short_label(label) for label in labels])
     axes.set_ylim(len(labels) - 0.5, -0.5)
-    axes.set_xlabel(f"Reward less {short_label(reference)} on the same drop (bit/s/Hz)")
-    axes.set_title("Dots: drops. Diamond: mean, with its 95% interval", fontsize="medium")
+    axes.set_xlabel(with_unit(f"Δ reward vs {short_label(reference)}", unit))
+    axes.set_title("Dots: drops. Diamond: mean, with its 95% CI", fontsize="medium")
     return figure
 
 
-def quality_against_time(summaries: Mapping[str, Any]) -> Figure:
+def quality_against_time(summaries: Mapping[str, Any], unit: str = "bit/s/Hz") -> Figure:
     """Plot each policy's mean reward against the time that a decision takes."""
     figure, (axes,) = new_figure()
     handles = {}
     for index, (label, summary) in enumerate(summaries.items()):
         look = {**series(index), "linestyle": "none", "markersize": 8}
         (handles[label],) = axes.plot(1e3 * summary["decision_s"], summary["reward"], **look)
-    axes.set(xscale="log", xlabel="Time per decision (ms)", ylabel="Mean reward (bit/s/Hz)")
-    # Whole decades, since the labels that Matplotlib puts between them overlap.
+    axes.set_ylabel(with_unit("Mean reward", unit))
+    label_time_axis(axes)
+    add_legend(figure, handles)
+    return figure
+
+
+def label_time_axis(axes: Any) -> None:
+    """Make the x axis one of decision times, in whole decades: labels between them overlap."""
+    axes.set(xscale="log", xlabel="Time per decision (ms)")
     shortest, longest = np.log10(axes.get_xlim())
     axes.set_xlim(10 ** np.floor(shortest), 10 ** np.ceil(longest))
     axes.xaxis.set_major_formatter("{x:g}")
     axes.tick_params(axis="x", which="minor", labelbottom=False)
-    add_legend(figure, handles)
+
+
+def utility_and_sleep(summaries: Mapping[str, Any], utility_title: str) -> Figure:
+    """Plot each policy's mean of the goal's own figure, beside the APs that it lets sleep."""
+    figure = Figure(figsize=(7.0, 4.4), layout="constrained")
+    rows, both = range(len(summaries)), figure.subplots(1, 2, sharey=True)
+    titles = {"utility": plot_label(utility_title), "sleeping_aps": "Sleeping APs"}
+    for axes, (name, title) in zip(both, titles.items(), strict=True):
+        means = [summary[name] for summary in summaries.values()]
+        errors = [half_width(summary, name) for summary in summaries.values()]
+        axes.barh(rows, means, 0.6, xerr=errors if any(errors) else None, color=COLOURS[0])
+        axes.set_xlabel(title)
+        tidy(axes)
+    both[1].set_xlim(0, max(1.0, both[1].get_xlim()[1]))
+    both[0].set_yticks(rows, [short_label(label) for label in summaries])
+    both[0].invert_yaxis()
     return figure
 
 

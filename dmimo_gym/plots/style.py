@@ -32,15 +32,25 @@ def short_label(label: str) -> str:
     return plot_label(label if len(label) <= _LONGEST_LABEL else f"{label[:half]}…{label[-half:]}")
 
 
-def new_figure(columns: int = 1) -> tuple[Figure, list[Any]]:
-    """Return a figure and its row of axes. It needs no display."""
-    figure = Figure(figsize=(2.6 + 4.4 * columns, 4.4), layout="constrained")
-    row = list(figure.subplots(1, columns, squeeze=False)[0])
+def new_figure(columns: int = 1, rows: int = 1) -> tuple[Figure, list[Any]]:
+    """Return a figure and its axes, row by row. It needs no display."""
+    figure = Figure(figsize=(2.6 + 4.4 * columns, 0.6 + 3.8 * rows), layout="constrained")
+    row = list(figure.subplots(rows, columns, squeeze=False).flat)
     for axes in row:
-        axes.grid(color="0.9")
-        axes.set_axisbelow(True)
-        axes.spines[["top", "right"]].set_visible(False)
+        tidy(axes)
     return figure, row
+
+
+def tidy(axes: Any) -> None:
+    """Give axes a faint grid, and no frame."""
+    axes.grid(color="0.9")
+    axes.set_axisbelow(True)
+    axes.spines[["top", "right"]].set_visible(False)
+
+
+def with_unit(title: str, unit: str | None) -> str:
+    """Return an axis's label. Values of several goals share no unit."""
+    return f"{title} ({unit})" if unit else title
 
 
 def add_legend(figure: Figure, handles: dict[str, Any]) -> None:

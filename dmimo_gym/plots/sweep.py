@@ -1,35 +1,53 @@
 """The plot of a sweep."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 
 from dmimo_gym.plots.comparison import half_width
-from dmimo_gym.plots.style import add_legend, new_figure, series, short_label
+from dmimo_gym.plots.style import add_legend, new_figure, series, short_label, with_unit
 
-_IN_SE_UNITS = ("min_se", "link_penalty", "handover_cost")  # other names carry their own unit
+_IN_REWARD_UNITS = ("link_penalty", "handover_cost")  # most other names carry their own unit
 
 
-def sweep_figure(field: str, points: list[dict[str, Any]]) -> Figure:
-    """Plot each policy's reward, and its paired difference, against the swept value."""
-    figure, row = new_figure(2)
-    numeric = all(isinstance(point["value"], int | float) for point in points)
-    if numeric:
-        points = sorted(points, key=lambda point: point["value"])
-    places = [point["value"] if numeric else index for index, point in enumerate(points)]
-    titles = ("Mean reward", f"Reward less {short_label(points[0]['reference'])}")
+def sweep_figure(field: str, points: Sequence[dict[str, Any]], values: Sequence[str]) -> Figure:
+    """Plot each policy's reward, and its paired difference, against the swept `values`.
+
+    With a goal other than the sum SE, the utility and the sleeping APs follow.
+    """
+    units = {point["utility"]["unit"] for point in points}
+    unit = points[0]["utility"]["unit"] if len(units) == 1 else None
+    panels = {
+        "reward": with_unit("Mean reward", unit),
+        "difference": with_unit(f"Δ reward vs {short_label(points[0]['reference'])}", unit),
+    }
+    if any(point["scenario"]["goal"] != "sum-se" for point in points):
+        titles = {point["utility"]["title"] for point in points}
+        title = titles.pop() if len(titles) == 1 else "Utility"
+        panels |= {"utility": with_unit(title, unit), "sleeping_aps": "Sleeping APs"}
+    figure, row = new_figure(2, rows=len(panels) // 2)
+
+    numeric = all(type(point["value"]) in (int, float) for point in points)
+    places = np.array([point["value"] for point in points] if numeric else range(len(points)))
+    order = places.argsort()
+    ticks = [
+        short_label(value) + f"\n({point['utility']['unit']})" * (unit is None)
+        for value, point in zip(values, points, strict=True)
+    ]
     handles = {}
-    for axes, name, title in zip(row, ("reward", "difference"), titles, strict=True):
+    for axes, (name, title) in zip(row, panels.items(), strict=True):
         for index, label in enumerate(points[0]["policies"]):
-            summaries = [point["results"][label] for point in points]
+            summaries = [points[n]["results"][label] for n in order]
             means = np.array([summary.get(name) for summary in summaries], float)  # NaN if failed
             errors = [half_width(summary, name) for summary in summaries]
-            handles[label] = axes.errorbar(places, means, errors, capsize=3, **series(index))
+            look = series(index) | ({"linestyle": "none"} if field == "goal" else {})
+            handles[label] = axes.errorbar(places[order], means, errors, capsize=3, **look)
         if not numeric or len(points) <= 6:
-            ticks = [short_label(str(point["value"])) for point in points]
             axes.set_xticks(places, ticks, rotation=0 if numeric else 15)
-        axes.set_xlabel(f"{field} (bit/s/Hz)" if field in _IN_SE_UNITS else field)
-        axes.set_ylabel(f"{title} (bit/s/Hz), 95% interval")
+        swept_unit = unit if field in _IN_REWARD_UNITS else "bit/s/Hz" * (field == "min_se")
+        axes.set(xlabel=with_unit(field, swept_unit), ylabel=title)
+    row[0].set_title("Bars: 95% CI", fontsize="medium", loc="left")
     add_legend(figure, handles)
     return figure

@@ -1,5 +1,7 @@
 import csv
 import json
+import os
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -51,3 +53,45 @@ def test_labels_stay_text(dmimo, tmp_path):
     assert "[red]" in printed and r"<b>, @a\x1b[2J" in printed and "\x1b" not in printed
     written = (tmp_path / "d.csv").read_text()
     assert ",'=1+1," in written and ",'@a" in written
+
+
+def test_chosen_pilots_and_the_goals_figure_are_in_each_format(dmimo, tmp_path):
+    (network,) = drops(1, "small", goal="energy-efficiency")
+    savemat("in.mat", {"gain": network.gain, "pilots": np.ones(8)})
+    words = "solve in.mat --scenario small --set goal=energy-efficiency --choose-pilots --out"
+    for name in ("d.json", "d.mat", "d.csv"):
+        printed = dmimo(words, name).out
+    (drop,) = json.loads((tmp_path / "d.json").read_text())["drops"]
+    chosen = network.replace(scenario=network.scenario, pilots=drop["pilots"])
+    utility = chosen.evaluate(drop["association"], drop["power"]).utility
+    assert len(set(drop["pilots"])) == 4
+    assert f"Energy efficiency {utility:.2f} Mbit/J" in printed
+    with open("d.csv") as file:
+        row = next(csv.DictReader(file))
+    for stated in (drop["utility"], loadmat("d.mat")["utility"].item(), float(row["utility"])):
+        assert stated == pytest.approx(utility)
+    assert int(row["sleeping_aps"]) == np.sum(~np.any(drop["association"], axis=1)) > 0
+
+
+def test_advice_holds_under_a_cap_and_zero_forcing(dmimo):
+    np.save("g.npy", drops(1, "small")[0].gain)
+    words = "solve g.npy --json --scenario small --set min_se=1.2 --set max_ues_per_ap=1"
+    words += " --set zero_forced_pilots=3"
+    (drop,) = dmimo(words).json["drops"]
+    assert len(drop["advice"]) > 1
+    for advice in drop["advice"]:
+        assert dmimo(f"{words} {advice.split(': ')[1]}").json["drops"][0]["feasible"], advice
+
+
+def test_a_policy_for_another_problem_is_noted_and_a_locked_file_loses_nothing(dmimo, monkeypatch):
+    def as_on_windows(source, target, replace=os.replace):
+        if os.path.exists(target):
+            raise PermissionError(13, "Access is denied")
+        replace(source, target)
+
+    np.save("g.npy", drops(1, "small")[0].gain)
+    Path("d.json").touch()
+    monkeypatch.setattr(os, "replace", as_on_windows)
+    printed = dmimo("solve g.npy --policy fp --set decoding=lsfd --json --out d.json --overwrite")
+    assert json.loads(Path("d-2.json").read_text()) == printed.json
+    assert "fp" in printed.json["warnings"][0]

@@ -9,7 +9,7 @@ from support import drops, stored_records, untimed
 
 import dmimo_gym
 from dmimo_gym import InputError, compare, evaluation_seed, load_results
-from dmimo_gym.evaluation.seeds import training_seeds, validation_seed
+from dmimo_gym.evaluation.seeds import benchmark_seed, training_seeds, validation_seed
 
 OWN_POLICIES = """
 import numpy as np
@@ -63,10 +63,11 @@ def test_every_figure_can_be_recomputed_by_hand():
         assert comparison.summary()["dcc"][name] == pytest.approx(value), name
 
 
-def test_training_validation_and_evaluation_seeds_never_meet():
+def test_training_validation_evaluation_and_benchmark_seeds_never_meet():
     assert max(training_seeds(np.random.SeedSequence(0), 1000)) < 2**63 < evaluation_seed(0, 0)
     assert evaluation_seed(0, 2**32 - 1) < evaluation_seed(1, 0)
     assert evaluation_seed(2**32 - 1, 2**32 - 1) < validation_seed(0)
+    assert validation_seed(2**32) < benchmark_seed(1, 0)
 
 
 def test_jobs_change_no_figure_even_of_a_random_policy(own):
@@ -96,7 +97,7 @@ def test_stored_results_are_versioned_repeatable_and_never_overwritten(dmimo, tm
     folder = tmp_path / "run"
     assert json.loads((folder / "results.json").read_text()) == printed
     assert (printed["format_version"], printed["seed"], printed["scenario"]["min_se"]) == (
-        1,
+        2,
         2,
         0.3,
     )
@@ -106,7 +107,7 @@ def test_stored_results_are_versioned_repeatable_and_never_overwritten(dmimo, tm
     again = dmimo(printed["command"].removeprefix("dmimo "), "--json").json
     assert untimed(again) == untimed(printed)
     dmimo("compare dcc --drops 1 --out run").assert_refused("not empty")
-    (folder / "results.json").write_text(json.dumps({**printed, "format_version": 2}))
+    (folder / "results.json").write_text(json.dumps({**printed, "format_version": 3}))
     with pytest.raises(InputError, match="newer"):
         load_results(folder)
 
@@ -164,6 +165,9 @@ def test_a_sweep_equals_its_single_comparisons(dmimo, tmp_path):
         ("compare nowhere:make", ["nowhere"]),
         ("compare json:nothing", ["nothing"]),
         ("compare builtins:str", ["no predict"]),
+        ("compare mine=dcc,", ["mine=runs/a,runs/b"]),
+        ("compare mine=dcc mine=fp", ["two policies", "mine"]),
+        ("compare dcc --set goal=builtins:str", ["builtins:str", "one finite number"]),
     ],
 )
 def test_a_mistake_gets_one_line(dmimo, words, named):

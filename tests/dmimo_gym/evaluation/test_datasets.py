@@ -19,6 +19,7 @@ print(name, dataset.total_episodes, dataset.total_steps, env.unwrapped.scenario.
     ("flags", "printed"),
     [
         ("", "dmimo/search-v0 3 3 16"),
+        ("--env DistMIMOPilots-v0 --set max_ues_per_ap=2", "dmimo/pilots-search-v0 3 3 16"),
         ("--env DistMIMOMobile-v0 --set episode_steps=4", "dmimo/mobile-search-v0 3 12 16"),
     ],
 )

@@ -1,4 +1,5 @@
 import csv
+import io
 import os
 import shutil
 import subprocess
@@ -6,7 +7,7 @@ from html.parser import HTMLParser
 
 import pytest
 
-from dmimo_gym import compare
+from dmimo_gym import compare, load_results
 
 LABELS = [
     "<b>",
@@ -90,3 +91,26 @@ def test_labels_stay_text_in_the_terminal_the_spreadsheet_and_latex(written):
         "{[}red{]}",
         r"\$x\textasciicircum{}\{\$",
     ]
+
+
+def test_a_notebook_shows_the_table_with_labels_as_text(written):
+    page = Page(written[1]._repr_html_())
+    assert {*SHOWN, "Δ reward vs fp [95% CI]"} <= set(page.texts)
+    assert "table" in page.tags and not {"b", "script"} & set(page.tags)
+
+
+def test_the_table_suits_a_console_without_greek(written, monkeypatch):
+    monkeypatch.setattr("sys.stdout", io.TextIOWrapper(io.BytesIO(), "cp1252"))
+    assert b"Delta reward vs fp" in str(written[1]).encode("cp1252")
+
+
+def test_files_that_another_program_locks_lose_no_comparison(dmimo, monkeypatch, caplog):
+    def as_on_windows(source, target, replace=os.replace):
+        if str(target).endswith((".csv", ".pdf")):
+            raise PermissionError(13, "Access is denied")
+        replace(source, target)
+
+    monkeypatch.setattr(os, "replace", as_on_windows)
+    ran = dmimo("compare dcc --reference dcc --scenario small --drops 1 --out run")
+    assert ran.status == 0 and ran.out == f"{load_results('run')}\n"
+    assert "table.csv: another program" in caplog.text and os.path.exists("run/report.html")

@@ -1,10 +1,15 @@
 import json
 import os
+import signal
 import socket
 import subprocess
 import sys
+from concurrent.futures import CancelledError
 from contextlib import ExitStack
+from unittest import mock
 
+import pytest
+from distributed.comm.core import CommClosedError
 from support import DMIMO, count_lines, stored_records, untimed, wait_until
 
 # It waits at a gate on its later drops, so that a test can kill something part-way for certain.
@@ -83,3 +88,34 @@ def test_an_unreachable_scheduler_gets_one_line(dmimo, tmp_path):
         ran = dmimo("compare dcc --out run --scheduler", address)
     ran.assert_refused("cannot reach", address)
     assert not (tmp_path / "run").exists()
+
+
+def test_a_second_run_is_refused_and_one_ctrl_c_stops_the_first_and_its_workers(dmimo, tmp_path):
+    (tmp_path / "gated.py").write_text(GATED)
+    words = "compare gated:Gated --reference gated:Gated --scenario small --out run --resume"
+    with subprocess.Popen(
+        [*DMIMO, *words.split(), "--jobs", "2"],
+        stderr=subprocess.PIPE,
+        text=True,
+        start_new_session=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.default_int_handler),
+    ) as run:
+        try:
+            wait_until(lambda: any(tmp_path.glob("waiting-*")))
+            dmimo(words).assert_refused("in use by another run")
+            os.killpg(run.pid, signal.SIGINT)  # as a terminal does
+            # Workers share the pipe, so it closes only once they are gone too.
+            said = run.communicate(timeout=30)[1]
+        finally:
+            run.kill()
+    assert run.returncode == 130 and "Traceback" not in said
+
+
+@pytest.mark.parametrize("error", [CommClosedError("reset"), TimeoutError(), CancelledError()])
+def test_each_way_to_lose_a_cluster_gives_one_line_and_status_1(dmimo, monkeypatch, error):
+    client = mock.Mock(**{"nthreads.return_value": {"a worker": 1}})
+    client.submit.return_value.result.side_effect = error
+    monkeypatch.setattr("distributed.Client", lambda *_, **__: client)
+    ran = dmimo("compare dcc --scenario small --drops 1 --scheduler mocked")
+    assert ran.status == 1 and ran.err.count("\n") == 1
+    assert ran.err.startswith("dmimo: the Dask cluster lost the work")
