@@ -1,0 +1,174 @@
+"""Play policies on the suite."""
+
+import dataclasses
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+from dmimo_gym.errors import InputError, check_choices
+from dmimo_gym.escaping import command_line
+from dmimo_gym.evaluation.benchmark.replay import Replayer, reward_to_beat
+from dmimo_gym.evaluation.benchmark.scores import FORMAT, FORMAT_VERSION, BenchmarkResults
+from dmimo_gym.evaluation.benchmark.solutions import (
+    Solutions,
+    digest,
+    read_best_known,
+    write_solutions,
+)
+from dmimo_gym.evaluation.benchmark.suite import (
+    FIRST_SEED,
+    SUITE,
+    SUITE_VERSION,
+    SuiteTask,
+    chosen_tasks,
+)
+from dmimo_gym.evaluation.entrants import Entrants, command_words, make_entrants
+from dmimo_gym.evaluation.plan import Plan, entrant_settings
+from dmimo_gym.evaluation.play import Decision
+from dmimo_gym.evaluation.results import Comparison, decided_records
+from dmimo_gym.evaluation.runner import RunOptions, held_part, open_runner
+from dmimo_gym.storage import PathLike
+from dmimo_gym.terminal import note
+from dmimo_gym.version import __version__
+
+DEFAULT_POLICIES = ("full-power", "dcc", "wmmse", "generalist", "search")
+BETTER = "better-solutions"
+
+LeftOut = list[tuple[str, str]]  # labels and tasks
+
+
+def benchmark(
+    policies: Any = None,
+    tasks: str | Iterable[str] | None = None,
+    *,
+    leave_out: str | Iterable[str] = (),
+    jobs: int = 1,
+    scheduler: str | None = None,
+    out: PathLike | None = None,
+    resume: bool = False,
+    progress: bool = True,
+) -> BenchmarkResults:
+    """Score policies by their gap to the best known solutions of the frozen suite.
+
+    `.summary()[policy][task]["gap_percent"]` is the score. A decision that beats a best known one
+    is stored in `better-solutions`, under `out` or else under the working directory.
+
+    Args:
+        policies: As for `compare`. By default three rules, `generalist` and `search`.
+        tasks: Names of the suite's tasks. By default all eleven.
+        leave_out: Pairs such as "fp@large" that are too slow to play. The table lists them.
+        jobs, scheduler, out, resume, progress: As for `compare`.
+    """
+    options = RunOptions(jobs=jobs, scheduler=scheduler, out=out, resume=resume, progress=progress)
+    entries = chosen_tasks(tasks)
+    entrants = make_entrants(DEFAULT_POLICIES if policies is None else policies)
+    if not entrants:
+        raise InputError("there is no policy to score")
+    left_out = left_out_pairs(leave_out, entrants)
+    with options.announcing():
+        best = {e.name: Replayer(e).rescored(read_best_known(e)) for e in entries}
+        plans = {e.name: suite_plan(e, entrants, left_out, best[e.name]) for e in entries}
+        options.check(list(plans.values()))
+        settings = {
+            "package_version": __version__,
+            "suite_version": SUITE_VERSION,
+            "tasks": list(plans),
+            **entrant_settings(entrants),
+            "left_out": [f"{label}@{task}" for label, task in left_out],
+        }
+        comparisons = {name: suite_comparison(name, plan) for name, plan in plans.items()}
+        command = _command(entrants, list(plans), left_out)
+        results = BenchmarkResults(settings, command, comparisons, best)
+        _play(results, plans, options)
+    return results
+
+
+def suite_plan(entry: SuiteTask, entrants: Entrants, left_out: LeftOut, best: Solutions) -> Plan:
+    """Return the plan of one task. It keeps the decisions that beat `best`, or lack one there."""
+    playing = {
+        label: runs for label, runs in entrants.items() if (label, entry.name) not in left_out
+    }
+    to_beat = (
+        reward_to_beat(best[n]) if n in best else -float("inf") for n in range(entry.networks)
+    )
+    return Plan(entry.task, playing, None, entry.networks, None, FIRST_SEED, to_beat=tuple(to_beat))
+
+
+def suite_comparison(task: str, plan: Plan) -> Comparison:
+    """Return a task's comparison with nothing played yet. Misfits are among its errors."""
+    errors, warnings = plan.try_policies(misfits_raise=False)
+    command = _command(plan.entrants, [task], [])
+    return Comparison(plan.settings(), command, errors=errors, warnings=warnings)
+
+
+def better_solutions(entry: SuiteTask, comparison: Comparison, best: Solutions) -> Solutions:
+    """Return for each network the comparison's best decisions, if they beat those of `best`."""
+    replayer, better = Replayer(entry), Solutions()
+    for (label, _, number), record in sorted(decided_records(comparison).items()):
+        holder = better.get(number) or best.get(number)
+        if "decisions" in record and (not holder or record["reward"] > reward_to_beat(holder)):
+            num_aps = entry.task.scenario.num_aps
+            decisions = [Decision.of_record(step, num_aps) for step in record["decisions"]]
+            attempts = holder.attempts if holder else 0
+            solved = replayer.play(number, decisions, label)
+            better[number] = dataclasses.replace(solved, attempts=attempts)
+    return better
+
+
+def left_out_pairs(pairs: str | Iterable[str], entrants: Entrants) -> LeftOut:
+    """Read words such as `fp@large` or `fp@large,mobile`."""
+    left_out = set()
+    for pair in [pairs] if isinstance(pairs, str) else pairs:
+        label, at, tasks = str(pair).rpartition("@")
+        if not at:
+            raise InputError(f"--leave-out takes POLICY@TASK, such as fp@large, not {pair!r}")
+        check_choices("policy to leave out", [label], entrants)
+        left_out |= {(label, entry.name) for entry in chosen_tasks(tasks)}
+    return sorted(left_out)
+
+
+def slow_policy_remedy(label: str, plan: Plan) -> str:
+    """Return the ways to shorten a run of the suite."""
+    task = next(name for name, entry in SUITE.items() if entry.task is plan.task)
+    return (
+        f"it is slowest on {task}, which {command_line(['--leave-out', f'{label}@{task}'])} skips. "
+        "Or use fewer --tasks or more --jobs. With --out, a stopped run can be resumed"
+    )
+
+
+def _play(results: BenchmarkResults, plans: dict[str, Plan], options: RunOptions) -> None:
+    folder = options.folder
+    held = options.held(FORMAT, FORMAT_VERSION, results.settings)
+    with open_runner(list(plans.values()), options, held, slow_policy_remedy) as runner:
+        for name, plan in plans.items():
+            comparison, part = results.comparisons[name], folder and folder / name
+            with held_part(part, comparison):
+                runner.play(plan, comparison, part)
+            if better := better_solutions(SUITE[name], comparison, results.best_known[name]):
+                _store_better(results, SUITE[name], better, folder or Path())
+        if folder:
+            from dmimo_gym.evaluation.benchmark.report import write_report  # loads matplotlib
+
+            write_report(folder, results.to_dict())
+
+
+def _store_better(
+    results: BenchmarkResults, entry: SuiteTask, better: Solutions, folder: Path
+) -> None:
+    path = folder / BETTER / f"{entry.name}-{digest(better)}.npz"  # so it replaces no other
+    try:
+        write_solutions(path, entry, better)
+    except OSError as error:
+        note(f"could not store the better decisions in {path} ({error.strerror}): use --out")
+    else:
+        results.better_files[entry.name] = path.as_posix()
+
+
+def _command(entrants: Entrants, tasks: Sequence[str], left_out: LeftOut) -> str:
+    rows = {label: command_words(label, runs) for label, runs in entrants.items()}
+    words = ["dmimo", "benchmark", *(word for word, _ in rows.values())]
+    if len(tasks) < len(SUITE):
+        words += ["--tasks", ",".join(tasks)]
+    for label, task in left_out:
+        words += ["--leave-out", f"{rows[label][1]}@{task}"]
+    return command_line(words)

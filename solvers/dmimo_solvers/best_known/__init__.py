@@ -1,0 +1,1 @@
+"""Find the benchmark's best known solutions, with long runs of everything that we have."""
