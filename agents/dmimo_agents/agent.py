@@ -1,65 +1,71 @@
-"""A graph network as a policy, and the steps between its outputs and a decision."""
+"""A graph network as a policy. It decides in NumPy, and needs no torch."""
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
-import torch
-from torch import Tensor
 
-from dmimo_agents.features import Graph, build_graph
-from dmimo_agents.inference import FrozenNetwork
-from dmimo_agents.network import GraphNetwork
-from dmimo_gym import Layout
-from dmimo_gym.arrays import Singles
+from dmimo_agents.architecture import MAX_PASSES
+from dmimo_agents.experience import Experience
+from dmimo_agents.inference import FrozenNetwork, Weights
+from dmimo_agents.inputs import version1, version2
+from dmimo_agents.inputs.measurement import Measurement, Situation
+from dmimo_agents.passes import act_on
+from dmimo_gym.arrays import Flags, Floats, Integers, Singles
+from dmimo_gym.envs.task import Task
+from dmimo_gym.errors import InputError, check_integer
 from dmimo_gym.policies.base import BatchPolicy
-
-
-@contextmanager
-def torch_threads(count: int) -> Iterator[None]:
-    """Run torch on `count` threads. Results and timings then do not depend on the core count."""
-    before = torch.get_num_threads()
-    torch.set_num_threads(count)
-    try:
-        yield
-    finally:
-        torch.set_num_threads(before)
-
-
-def graph_of(layout: Layout, rows: Singles, mobile: bool, device: Any = "cpu") -> Graph:
-    """Return the graph of observation rows, with the last links only for a `mobile` network."""
-    arrays = _graph_arrays(layout, rows, mobile)
-    return Graph(*(torch.from_numpy(array).to(device) for array in arrays))
-
-
-def _graph_arrays(layout: Layout, rows: Singles, mobile: bool) -> Graph:
-    last_links = layout.read_last_links(rows) if mobile else None
-    return build_graph(layout.scenario, *layout.read_channel(rows), last_links)
-
-
-def all_links(chosen: Tensor, aps: Tensor, num_aps: int) -> Tensor:
-    """Spread a choice among the candidates `aps`, (..., T, C), over all APs, (..., T, M)."""
-    links = torch.zeros((*chosen.shape[:-1], num_aps), dtype=torch.bool, device=chosen.device)
-    return links.scatter_(-1, aps.expand_as(chosen), chosen)
+from dmimo_solvers.task_notes import suggested_pilots
 
 
 class GraphAgent(BatchPolicy):
-    """Plays a graph network's most likely action, with no search or repair after it."""
+    """Plays a graph network's most likely action, with no search or repair after it.
 
-    def __init__(self, env: Any, network: GraphNetwork, seen_networks: Sequence[str] = ()) -> None:
+    Args:
+        experience: What it was trained on, by which a comparison warns.
+        passes: How often it corrects its own decision. By default as often as in training.
+    """
+
+    def __init__(
+        self,
+        env: Any,
+        weights: Weights,
+        experience: Experience | None = None,
+        passes: int | None = None,
+    ) -> None:
         super().__init__(env)
-        self._network, self._mobile = FrozenNetwork(network), network.architecture.mobile
-        self.seen_networks = seen_networks  # fingerprints, by which a comparison warns
+        self._network, self._architecture = FrozenNetwork(weights), weights.architecture
+        self._experience = experience or Experience()
+        self.trained_on, self.seen_networks = self._experience.task, self._experience.seen_networks
+        given = self._architecture.passes if passes is None else passes
+        self.passes = check_integer("passes", given, 1, MAX_PASSES)
+        if self.passes > 1 and self._architecture.version == 1:
+            raise InputError("weights of version 1 decide in one pass: leave out `passes`")
+
+    def task_notes(self, task: Task) -> list[str]:
+        """Say where `task` is outside what the weights were trained on."""
+        outside = self._experience.outside(task)
+        notes = [f"is outside the range of its training: {'; '.join(outside)}"] * bool(outside)
+        return notes + suggested_pilots(task)
 
     def act(self, rows: Singles) -> Singles:
-        num_drops, num_ues, _ = rows.shape
-        links = np.zeros((num_drops, num_ues, self.layout.scenario.num_aps), bool)
-        power = np.empty((num_drops, num_ues), np.float32)
-        for drop in range(num_drops):  # one at a time, so that a batch changes no action
-            batch = _graph_arrays(self.layout, rows[drop : drop + 1], self._mobile)
-            graph = Graph(*(array[0] for array in batch))
-            logits, log_power = self._network(graph)
-            links[drop, np.arange(num_ues)[:, None], graph.aps] = logits > 0
-            power[drop] = np.exp(np.minimum(log_power, 0))
-        return self.layout.join_actions(links, 2 * power - 1)
+        snr, pilots = self.layout.read_channel(rows)
+        last_links = self.layout.read_last_links(rows) & self._architecture.mobile
+        decide = self._from_the_rule if self._architecture.version == 1 else self._in_passes
+        # One at a time, so that a batch changes no action.
+        return np.stack([decide(*drop) for drop in zip(snr, pilots, last_links, strict=True)])
+
+    def _from_the_rule(self, snr: Floats, pilots: Integers, last_links: Flags) -> Singles:
+        graph = version1.build_graph(self.layout.scenario, snr, pilots, last_links)
+        logits, log_power = self._network(graph)
+        links = np.zeros(snr.shape, bool)
+        np.put_along_axis(links, graph.aps, logits > 0, axis=1)
+        return self.layout.join_actions(links, 2 * np.exp(np.minimum(log_power, 0)) - 1)
+
+    def _in_passes(self, snr: Floats, pilots: Integers, last_links: Flags) -> Singles:
+        situation = Situation(self._built_for, snr, pilots, last_links)
+        decision = situation.first_decision()
+        for _ in range(self.passes):
+            measured = Measurement(situation, decision, decision.num_candidates())
+            outputs = self._network(version2.build_graph(measured))
+            action, decision = act_on(self.layout, measured, *outputs)
+        return action

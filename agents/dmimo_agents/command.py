@@ -11,7 +11,14 @@ from dmimo_gym.envs.task import STATIC_ID
 from dmimo_gym.errors import check_choices, require_extra
 from dmimo_gym.escaping import printable
 
-DEFAULT_STEPS = {"graph": 320_000, "ppo": 614_400, "stock-ppo": 102_400, "stock-sac": 5_000}
+DEFAULT_STEPS = {
+    "generalist": 480_000,
+    "graph": 320_000,
+    "ppo": 614_400,
+    "stock-ppo": 102_400,
+    "stock-sac": 5_000,
+}
+FINE_TUNING_STEPS = 40_000
 
 
 @shared.with_gain_file("networks")
@@ -29,21 +36,48 @@ def train(
         int | None, Option(help="Validation drops. Default: 100, or fewer if large or mobile.")
     ] = None,
     checkpoints: Annotated[int, Option(help="How many times to save and validate.")] = 20,
+    start: Annotated[
+        str | None,
+        Option(
+            "--from", help="Weights to fine-tune: a shipped agent, a file or a training folder."
+        ),
+    ] = None,
+    passes: Annotated[
+        int | None, Option(help="How often generalist corrects its answer. Default: 8.")
+    ] = None,
     resume: shared.ResumeOption = False,
     as_json: shared.JsonOption = False,
     networks: shared.NetworksOption = None,
     *,
     gain_file: shared.GainFile,
 ) -> None:
-    """Train an agent: the graph network by policy gradient or PPO, or SB3's stock MLP."""
+    """Train an agent: the graph network by policy gradient or PPO, or SB3's stock MLP.
+
+    generalist learns from a mixture of tasks, unless you name a scenario, settings or networks.
+    """
     check_choices("algorithm", [algorithm], DEFAULT_STEPS)
     task = shared.build_task(env, scenario, shared.parse_fields(assignments), gain_file, seed)
-    require_extra("agents", "torch", "stable_baselines3", "safetensors")
-    from dmimo_agents.training.plan import TrainingPlan
+    require_extra("agents", "torch", "stable_baselines3")
+    from dmimo_agents.training.plan import Start, TrainingPlan
     from dmimo_agents.training.run import run_training
 
-    steps = DEFAULT_STEPS[algorithm] if steps is None else steps
-    plan = TrainingPlan(algorithm, task, steps, seed, checkpoints, drops, tuple(gain_file.flags()))
+    if steps is None:
+        steps = DEFAULT_STEPS[algorithm] if start is None else FINE_TUNING_STEPS
+    mixed = (
+        algorithm == "generalist" and env == STATIC_ID and not (scenario or assignments or networks)
+    )
+    plan = TrainingPlan(
+        algorithm,
+        task,
+        steps,
+        seed,
+        checkpoints,
+        drops,
+        tuple(gain_file.flags()),
+        mixed,
+        passes,
+        None if start is None else Start.named(start),
+    )
     result = run_training(plan, out or Path("runs", algorithm), resume)
     lines = ", ".join(f"{name} {reward:.2f}" for name, reward in result["references"].items())
     text = (

@@ -1,7 +1,6 @@
 """The graph network as a Stable-Baselines3 policy."""
 
 import copy
-import dataclasses
 import math
 from typing import Any
 
@@ -13,11 +12,17 @@ from stable_baselines3.common.policies import ActorCriticPolicy
 from stable_baselines3.common.type_aliases import Schedule
 from torch import Tensor, nn
 
-from dmimo_agents.agent import GraphAgent, all_links, graph_of
-from dmimo_agents.features import NUM_UE_FEATURES
-from dmimo_agents.network import Architecture, GraphNetwork
+from dmimo_agents.agent import GraphAgent
+from dmimo_agents.architecture import ENDS, Architecture
+from dmimo_agents.inputs import version1, version2
+from dmimo_agents.inputs.graph import Graph
+from dmimo_agents.inputs.measurement import Measurement, Situation
+from dmimo_agents.network import GraphNetwork, as_batch
 from dmimo_gym import Layout, Policy, Scenario
-from dmimo_gym.envs.task import task_of
+from dmimo_gym.arrays import Singles
+from dmimo_gym.envs.task import Task, task_of
+from dmimo_gym.errors import check_integer
+from dmimo_gym.model.mobility import Mobility
 
 _LEAST_POWER = 1e-6
 _RADIO_FIELDS = (
@@ -39,6 +44,8 @@ class GraphPolicy(ActorCriticPolicy):
         scenario: The environment's `Scenario`, whose radio settings the features use. Sizes are
             read from the spaces, and by default the rest is the paper's.
         link_width, ue_width, num_layers: The size of the network.
+        version: Of its inputs. Version 2's, as `generalist` has them, also see the prices, the
+            receiver and the goal. Either way it decides in one pass.
         log_std_init: Logarithm of the first exploration noise in log power.
     """
 
@@ -52,12 +59,16 @@ class GraphPolicy(ActorCriticPolicy):
         link_width: int = 16,
         ue_width: int = 32,
         num_layers: int = 1,
+        version: int = 1,
         log_std_init: float = -2.0,
         **keywords: Any,
     ) -> None:
         self.layout = Layout.from_spaces(observation_space, action_space, scenario)
         self.trained_on = {"scenario": self.layout.scenario.to_dict()} if scenario else None
-        self.architecture = Architecture(link_width, ue_width, num_layers, self.layout.mobile)
+        version = check_integer("version", version, 1, max(ENDS))
+        self.architecture = Architecture(
+            link_width, ue_width, num_layers, self.layout.mobile, version
+        )
         super().__init__(
             observation_space, action_space, lr_schedule, log_std_init=log_std_init, **keywords
         )
@@ -69,7 +80,7 @@ class GraphPolicy(ActorCriticPolicy):
             self.observation_space,
             self.action_space.shape,
         ):
-            return GraphAgent(env, self.network)
+            return GraphAgent(env, self.network.weights())
         moved = copy.copy(self)
         moved.layout = layout
         return moved
@@ -88,14 +99,15 @@ class GraphPolicy(ActorCriticPolicy):
     def _build(self, lr_schedule: Schedule) -> None:
         self.network = GraphNetwork(self.architecture)
         # The critic is apart, so that fitting a drop's luck does not pull on the actor.
-        self.critic = nn.Sequential(nn.Linear(NUM_UE_FEATURES, 32), nn.SiLU(), nn.Linear(32, 1))
+        num_inputs = self.architecture.ends.num_ue_inputs
+        self.critic = nn.Sequential(nn.Linear(num_inputs, 32), nn.SiLU(), nn.Linear(32, 1))
         self.log_std = nn.Parameter(torch.full((1,), float(self.log_std_init)))
         options: dict[str, Any] = {"lr": lr_schedule(1), **self.optimizer_kwargs}
         self.optimizer = self.optimizer_class(self.parameters(), **options)
 
     def _get_constructor_parameters(self) -> dict[str, Any]:
-        sizes = dataclasses.asdict(self.architecture)
-        del sizes["mobile"]
+        names = ("link_width", "ue_width", "num_layers", "version")
+        sizes = {name: getattr(self.architecture, name) for name in names}
         return {**super()._get_constructor_parameters(), **sizes, "scenario": self.layout.scenario}
 
     def forward(self, obs: Tensor, deterministic: bool = False) -> tuple[Tensor, Tensor, Tensor]:
@@ -116,7 +128,7 @@ class GraphPolicy(ActorCriticPolicy):
     def _distribution_and_values(self, observations: Tensor) -> tuple[Distribution, Tensor]:
         rows = self.layout.observation_rows(observations.cpu().numpy())
         distinct, copy_of = _distinct(rows)  # several actions on one drop share one pass
-        graph = graph_of(self.layout, rows[distinct], self.architecture.mobile, self.device)
+        graph = as_batch(self._graphs(rows[distinct]), self.device)
         logits, log_power = self.network(graph)
         values = self.critic(graph.ue_features).sum(dim=1)
         index = torch.tensor(copy_of, device=self.device)
@@ -124,6 +136,17 @@ class GraphPolicy(ActorCriticPolicy):
         pilots = suggested if self.layout.choose_pilots else None
         distribution = _DecisionDistribution(self.layout, index, graph.aps, pilots)
         return distribution.proba_distribution(logits, log_power, self.log_std), values[index]
+
+    def _graphs(self, rows: Singles) -> list[Graph]:
+        scenario, last_links = self.layout.scenario, self.layout.read_last_links(rows)
+        drops = zip(*self.layout.read_channel(rows), last_links, strict=True)
+        if self.architecture.version == 1:
+            return [version1.build_graph(scenario, *drop) for drop in drops]
+        task = Task(scenario, Mobility() if self.layout.mobile else None)
+        situations = [Situation(task, *drop) for drop in drops]
+        count = min(version1.NUM_CANDIDATES, scenario.num_aps)
+        measured = (Measurement(one, one.first_decision(), count) for one in situations)
+        return list(map(version2.build_graph, measured))
 
 
 def _distinct(rows: np.ndarray) -> tuple[list[int], list[int]]:
@@ -179,7 +202,8 @@ class _DecisionDistribution(Distribution):
         return self._actions((self._logits > 0)[self._index], self._log_power.clamp(max=0))
 
     def _actions(self, chosen: Tensor, log_power: Tensor) -> Tensor:
-        links = all_links(chosen, self._aps, self._layout.scenario.num_aps).cpu().numpy()
+        none = chosen.new_zeros((*chosen.shape[:-1], self._layout.scenario.num_aps))
+        links = none.scatter_(-1, self._aps, chosen).cpu().numpy()
         power = log_power.detach().exp().cpu().numpy()
         actions = self._layout.join_actions(links, 2 * power - 1, self._pilots)
         return torch.from_numpy(actions).to(chosen.device)

@@ -3,20 +3,29 @@
 At this size torch spends most of its time between operations. A test holds the two equal.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
-from dmimo_agents.features import Graph
-from dmimo_agents.network import LOGIT_SCALE, POWER_RANGE, POWER_SCALE, RULE_LOGIT, GraphNetwork
+from dmimo_agents.architecture import LOGIT_SCALE, POWER_RANGE, POWER_SCALE, Architecture
+from dmimo_agents.inputs.graph import Graph
 from dmimo_gym.arrays import Integers, Singles
 from dmimo_gym.jit import compiled
 
 
-class FrozenNetwork:
-    """A copy of a graph network's weights as they are now."""
+class Weights(NamedTuple):
+    """A graph network's tensors, under torch's names."""
 
-    def __init__(self, network: GraphNetwork) -> None:
-        self._num_layers = network.architecture.num_layers
-        self._weights = {k: v.cpu().numpy().T.copy() for k, v in network.state_dict().items()}
+    architecture: Architecture
+    tensors: dict[str, Singles]
+
+
+class FrozenNetwork:
+    """Computes what `GraphNetwork` does, without torch."""
+
+    def __init__(self, weights: Weights) -> None:
+        self._num_layers, self._ends = weights.architecture.num_layers, weights.architecture.ends
+        self._weights = {name: tensor.T.copy() for name, tensor in weights.tensors.items()}
 
     def __call__(self, graph: Graph) -> tuple[Singles, Singles]:
         """Return link logits (T, C) and log powers (T,) for a graph without its batch axis."""
@@ -30,9 +39,11 @@ class FrozenNetwork:
             _update_links(by_ue, update, self._linear(f"{layer}.from_ue", ues), aps, graph.aps)
         self._update_ues("last_ue_update", graph, by_ue, ues)
         logits = LOGIT_SCALE * self._linear("link_head", links).reshape(shape)
-        correction = POWER_SCALE * self._linear("power_head", ues - ues.mean(axis=0))[:, 0]
-        log_power = POWER_RANGE * np.tanh(correction / POWER_RANGE)
-        return RULE_LOGIT * graph.rule_links + logits, graph.rule_log_power + log_power
+        if self._ends.centred:
+            ues -= ues.mean(axis=0)
+        step = POWER_SCALE * (self._linear("power_head", ues) * graph.power_basis).sum(axis=1)
+        log_power = graph.log_power + POWER_RANGE * np.tanh(step / POWER_RANGE)
+        return self._ends.kept_logit * graph.links + logits, log_power
 
     def _linear(self, name: str, inputs: Singles) -> Singles:
         outputs = inputs @ self._weights[f"{name}.weight"]

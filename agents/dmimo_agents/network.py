@@ -1,46 +1,35 @@
 """The graph network. No weight depends on the numbering or the number of APs, UEs or pilots."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
 
 import torch
 from torch import Tensor, nn
 
-from dmimo_agents.features import NUM_LINK_FEATURES, NUM_UE_FEATURES, Graph
-
-RULE_LOGIT = 2.0
-LOGIT_SCALE = 4.0
-POWER_SCALE = 0.3
-POWER_RANGE = 3.0  # how far a log power may move from the rule's
-
-
-@dataclass(frozen=True)
-class Architecture:
-    """The sizes of a graph network, and whether it looks at the last association."""
-
-    link_width: int = 16
-    ue_width: int = 32
-    num_layers: int = 3
-    mobile: bool = False
+from dmimo_agents.architecture import LOGIT_SCALE, POWER_RANGE, POWER_SCALE, Architecture
+from dmimo_agents.inference import Weights
+from dmimo_agents.inputs.graph import Graph, stacked
 
 
 class GraphNetwork(nn.Module):
     """Maps a graph to link logits (B, T, C) and log powers (B, T).
 
-    Both are corrections to the graph's simple rule, which an untrained network plays exactly.
+    Both are corrections to the graph's decision, which an untrained network plays exactly.
     """
 
     def __init__(self, architecture: Architecture) -> None:
         super().__init__()
         self.architecture = architecture
         link_width, ue_width = architecture.link_width, architecture.ue_width
-        self.link_input = nn.Linear(NUM_LINK_FEATURES, link_width)
-        self.ue_input = nn.Linear(NUM_UE_FEATURES, ue_width)
+        self.link_input = nn.Linear(architecture.ends.num_link_inputs, link_width)
+        self.ue_input = nn.Linear(architecture.ends.num_ue_inputs, ue_width)
         self.layers = nn.ModuleList(
             _Layer(link_width, ue_width) for _ in range(architecture.num_layers)
         )
         self.last_ue_update = _UeUpdate(link_width, ue_width)
         self.link_head = nn.Linear(link_width, 1)
-        self.power_head = nn.Linear(ue_width, 1)
+        self.power_head = nn.Linear(ue_width, architecture.ends.num_power_bases)
         for parameter in (*self.link_head.parameters(), *self.power_head.parameters()):
             nn.init.zeros_(parameter)
 
@@ -49,10 +38,37 @@ class GraphNetwork(nn.Module):
         for layer in self.layers:
             links, ues = layer(graph, links, ues)
         ues = self.last_ue_update(graph, links, ues)
-        logits = RULE_LOGIT * graph.rule_links + LOGIT_SCALE * self.link_head(links)[..., 0]
-        # Centred and bounded, or at a load never seen in training all powers drift to zero.
-        correction = POWER_SCALE * self.power_head(ues - ues.mean(dim=1, keepdim=True))[..., 0]
-        return logits, graph.rule_log_power + POWER_RANGE * torch.tanh(correction / POWER_RANGE)
+        ends = self.architecture.ends
+        logits = ends.kept_logit * graph.links + LOGIT_SCALE * self.link_head(links)[..., 0]
+        if ends.centred:  # or at a load never seen in training, all powers would drift to zero
+            ues = ues - ues.mean(dim=1, keepdim=True)
+        step = POWER_SCALE * (self.power_head(ues) * graph.power_basis).sum(dim=2)
+        return logits, graph.log_power + POWER_RANGE * torch.tanh(step / POWER_RANGE)
+
+    def weights(self) -> Weights:
+        """Return a copy of the weights as they are now."""
+        tensors = {name: value.cpu().numpy().copy() for name, value in self.state_dict().items()}
+        return Weights(self.architecture, tensors)
+
+    def load_weights(self, weights: Weights) -> None:
+        """Take over weights of the same sizes."""
+        self.load_state_dict({name: torch.tensor(value) for name, value in weights.tensors.items()})
+
+
+def as_batch(graphs: Sequence[Graph], device: Any = "cpu") -> Graph:
+    """Return graphs of one size as one batch of tensors."""
+    return Graph(*(torch.from_numpy(array).to(device) for array in stacked(graphs)))
+
+
+@contextmanager
+def torch_threads(count: int) -> Iterator[None]:
+    """Run torch on `count` threads. Results and timings then do not depend on the core count."""
+    before = torch.get_num_threads()
+    torch.set_num_threads(count)
+    try:
+        yield
+    finally:
+        torch.set_num_threads(before)
 
 
 def new_network(architecture: Architecture, seed: int) -> GraphNetwork:

@@ -1,24 +1,30 @@
 """The shipped agents and saved models as policies. Each factory takes an environment."""
 
-import json
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-from dmimo_gym import Policy
+import numpy as np
+
+from dmimo_agents.agent import GraphAgent
+from dmimo_agents.architecture import Architecture
+from dmimo_agents.experience import Experience
+from dmimo_agents.inference import Weights
+from dmimo_agents.weights import read_weights
+from dmimo_gym import InputError, Policy
 from dmimo_gym.errors import require_extra
 
 SHIPPED = Path(__file__).with_name("shipped")
 
 
-def load_weights(path: Path, env: Any) -> Policy:
+def load_weights(path: Path, env: Any, passes: int | None = None) -> GraphAgent:
     """Return the graph agent in a safetensors file."""
-    require_extra("agents", "torch", "safetensors")
-    from dmimo_agents.agent import GraphAgent
-    from dmimo_agents.weights import read_weights
-
-    network, metadata, _ = read_weights(path)
-    return GraphAgent(env, network, json.loads(metadata.get("seen_networks", "[]")))
+    weights, metadata, _ = read_weights(path)
+    try:
+        experience = Experience.of_metadata(metadata)
+    except (ValueError, TypeError, AttributeError):
+        raise InputError(f"{path} is damaged: its record of training is not valid") from None
+    return GraphAgent(env, weights, experience, passes)
 
 
 def load_sb3_model(path: Path, env: Any) -> Policy:
@@ -31,13 +37,19 @@ def load_sb3_model(path: Path, env: Any) -> Policy:
 
 def graph_untrained(env: Any) -> Policy:
     """Return the graph network before any training, which plays its simple rule."""
-    require_extra("agents", "torch")
-    from dmimo_agents.agent import GraphAgent
-    from dmimo_agents.network import Architecture, new_network
-
-    return GraphAgent(env, new_network(Architecture(), seed=0))
+    architecture = Architecture(num_layers=0)
+    zeros = {name: np.zeros(shape, np.float32) for name, shape in architecture.shapes().items()}
+    return GraphAgent(env, Weights(architecture, zeros))
 
 
+def generalist_search(env: Any, passes: int | None = None) -> Policy:
+    """Return `search`, started from the answer of `generalist`."""
+    from dmimo_agents.with_search import SearchFromAgent
+
+    return SearchFromAgent(env, generalist(env, passes))
+
+
+generalist = partial(load_weights, SHIPPED / "generalist.safetensors")
 graph = partial(load_weights, SHIPPED / "graph.safetensors")
 graph_mobile = partial(load_weights, SHIPPED / "graph-mobile.safetensors")
 ppo = partial(load_weights, SHIPPED / "ppo.safetensors")

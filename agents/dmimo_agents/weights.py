@@ -4,62 +4,76 @@ import dataclasses
 import json
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-import torch
+import numpy as np
 from safetensors import SafetensorError, safe_open
-from safetensors.torch import save
+from safetensors.numpy import save
 
-from dmimo_agents.network import Architecture, GraphNetwork
+from dmimo_agents.architecture import MAX_PASSES, Architecture
+from dmimo_agents.inference import Weights
 from dmimo_gym import InputError
+from dmimo_gym.arrays import Singles
 from dmimo_gym.errors import check_integer
 from dmimo_gym.storage import atomic_path, check_version
 
 FORMAT = "dmimo-gym-graph-weights"
-FORMAT_VERSION = 1  # covers the features and the network's structure too
+FORMAT_VERSION = 2  # the newest. A file has the version of its network's inputs.
 _EXTRA = "extra."
+
+
+class WeightsFile(NamedTuple):
+    """What a file holds. `extra` is a checkpoint's optimiser state."""
+
+    weights: Weights
+    metadata: dict[str, str]
+    extra: dict[str, Singles]
 
 
 def save_weights(
     path: Path,
-    network: GraphNetwork,
+    weights: Weights,
     provenance: Mapping[str, Any],
-    extra: Mapping[str, torch.Tensor] | None = None,
+    extra: Mapping[str, Singles] | None = None,
 ) -> None:
     """Write the weights atomically. Text in `provenance` is stored as it is, the rest as JSON."""
-    fields = {
-        **provenance,
-        "format": FORMAT,
-        "format_version": FORMAT_VERSION,
-        "architecture": dataclasses.asdict(network.architecture),
-    }
+    sizes = dataclasses.asdict(weights.architecture)
+    version = sizes.pop("version")
+    if version == 1:
+        del sizes["passes"]
+    fields = {**provenance, "format": FORMAT, "format_version": version, "architecture": sizes}
     metadata = {key: v if isinstance(v, str) else json.dumps(v) for key, v in fields.items()}
-    tensors = {**network.state_dict(), **{_EXTRA + key: v for key, v in (extra or {}).items()}}
+    tensors = {**weights.tensors, **{_EXTRA + key: v for key, v in (extra or {}).items()}}
     with atomic_path(path) as scratch:
         scratch.write_bytes(save(tensors, metadata))
 
 
-def read_weights(path: Path) -> tuple[GraphNetwork, dict[str, str], dict[str, torch.Tensor]]:
-    """Return the network, the metadata, and the extra tensors of a checkpoint."""
+def read_weights(path: Path) -> WeightsFile:
+    """Read and check weights of any version."""
     try:
-        with safe_open(path, "pt") as file:
+        with safe_open(path, "np") as file:
             metadata = file.metadata() or {}
-            tensors = {key: file.get_tensor(key) for key in file.keys()}  # noqa: SIM118
+            if metadata.get("format") != FORMAT:
+                raise InputError(
+                    f"{path} is a safetensors file, but does not hold dmimo-gym weights"
+                )
+            tensors = {key: file.get_tensor(key).astype(np.float32) for key in file.keys()}  # noqa: SIM118
     except (SafetensorError, OSError) as error:
         raise InputError(f"{path} is truncated or is not a safetensors file: {error}") from None
-    if metadata.get("format") != FORMAT:
-        raise InputError(f"{path} is a safetensors file, but does not hold dmimo-gym weights")
+    except (TypeError, AttributeError):
+        raise InputError(f"{path} holds numbers that NumPy lacks: save it as float32") from None
     version = metadata.get("format_version", "")
     check_version(path, int(version) if version.isdecimal() else version, FORMAT_VERSION)
     extra = {k.removeprefix(_EXTRA): tensors.pop(k) for k in list(tensors) if k.startswith(_EXTRA)}
     try:
-        architecture = Architecture(**json.loads(metadata["architecture"]))
+        architecture = Architecture(**json.loads(metadata["architecture"]), version=int(version))
         check_integer("num_layers", architecture.num_layers, 0, len(tensors))
-        with torch.device("meta"):  # allocates nothing, and leaves torch's generator alone
-            network = GraphNetwork(architecture)
-        network.load_state_dict({key: v.float() for key, v in tensors.items()}, assign=True)
-    except (KeyError, TypeError, ValueError, RuntimeError):
-        raise InputError(f"{path} is damaged: its tensors do not match its architecture") from None
-    if not all(tensor.isfinite().all() for tensor in tensors.values()):
+        check_integer("passes", architecture.passes, 1, MAX_PASSES)
+        fits = architecture.shapes() == {name: tensor.shape for name, tensor in tensors.items()}
+    except (KeyError, TypeError, ValueError):
+        fits = False
+    if not fits:
+        raise InputError(f"{path} is damaged: its tensors do not match its architecture")
+    if not all(np.isfinite(tensor).all() for tensor in tensors.values()):
         raise InputError(f"{path} is damaged: its weights hold NaN or infinity")
-    return network, metadata, extra
+    return WeightsFile(Weights(architecture, tensors), metadata, extra)

@@ -7,19 +7,21 @@ from matplotlib.ticker import EngFormatter
 
 from dmimo_gym.escaping import csv_text
 from dmimo_gym.plots.style import add_legend, new_figure, save_figure, series
-from dmimo_gym.storage import write_text
+from dmimo_gym.storage import unless_locked, write_text
 
 
 def write_curve(folder: Path, curve: list[dict[str, Any]], references: dict[str, float]) -> None:
     """Write `curve.csv` and `curve.png`, with a line for each reference policy."""
     rows = [{**point, **references} for point in curve]
-    write_text(folder / "curve.csv", csv_text([rows[0], *(row.values() for row in rows)]))
+    with unless_locked(folder / "curve.csv"):
+        write_text(folder / "curve.csv", csv_text([rows[0], *(row.values() for row in rows)]))
     figure, (axes,) = new_figure()
     steps, rewards = ([point[key] for point in curve] for key in ("step", "reward"))
     handles = {"agent": axes.plot(steps, rewards, markersize=4, **series(0))[0]}
     for index, (name, reward) in enumerate(references.items(), 1):
         handles[name] = axes.axhline(reward, **{**series(index), "marker": ""})
-    axes.set(xlabel="Environment steps", ylabel="Mean reward on validation drops (bit/s/Hz)")
+    axes.set(xlabel="Environment steps", ylabel="Mean reward on validation drops")
     axes.xaxis.set_major_formatter(EngFormatter())
     add_legend(figure, handles)
-    save_figure(figure, folder / "curve.png")
+    with unless_locked(folder / "curve.png"):
+        save_figure(figure, folder / "curve.png")

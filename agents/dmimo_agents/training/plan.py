@@ -1,22 +1,65 @@
 """What a training run is to do, and how it divides a user's networks."""
 
-import shlex
+import hashlib
 from dataclasses import dataclass, replace
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
-from dmimo_gym import InputError, Network, __version__
+import numpy as np
+from numpy.random import Generator
+
+from dmimo_agents.architecture import MAX_PASSES
+from dmimo_agents.experience import Experience, gain_bounds_db, sample_drops
+from dmimo_agents.inference import Weights
+from dmimo_agents.policies import SHIPPED
+from dmimo_agents.training import mixture
+from dmimo_agents.weights import read_weights
+from dmimo_gym import InputError, Network, __version__, draw_network
 from dmimo_gym.envs.task import Task
 from dmimo_gym.errors import check_integer
-from dmimo_gym.evaluation.seeds import MAX_SEED
+from dmimo_gym.escaping import command_line
+from dmimo_gym.evaluation.seeds import MAX_SEED, validation_seed
 from dmimo_gym.model.network import fingerprint
+from dmimo_gym.policies.registry import model_file, name_concerns
+from dmimo_gym.terminal import note
 
 _USUAL_CHECKPOINTS = 20
+_SAMPLE_TASKS = 1000
+
+
+@dataclass(frozen=True)
+class Start:
+    """Weights to fine-tune, with the name that the user gave."""
+
+    name: str
+    weights: Weights
+    experience: Experience
+
+    @classmethod
+    def named(cls, name: str) -> "Start":
+        """Read a shipped agent's weights, a file, or a training folder's result."""
+        shipped = {path.stem: path for path in SHIPPED.glob("*.safetensors")}
+        path: Path | None = shipped.get(name) or model_file(name)
+        if path is None or path.suffix != ".safetensors":
+            raise InputError(
+                f"--from takes a graph network's weights ({', '.join(sorted(shipped))}, a "
+                f".safetensors file or its training folder), and {name} is none"
+            )
+        for concern in name_concerns(name):
+            note(concern)
+        weights, metadata, _ = read_weights(path)
+        return cls(name, weights, Experience.of_metadata(metadata))
+
+    def digest(self) -> str:
+        """Return what tells these weights from others."""
+        tensors = sorted(self.weights.tensors.items())
+        return hashlib.sha256(b"".join(tensor.tobytes() for _, tensor in tensors)).hexdigest()
 
 
 @dataclass(frozen=True)
 class TrainingPlan:
-    """The settings of `dmimo train`."""
+    """The settings of `dmimo train`. With `mixed`, a mixture of tasks takes the place of `task`."""
 
     algorithm: str
     task: Task
@@ -25,16 +68,29 @@ class TrainingPlan:
     checkpoints: int = _USUAL_CHECKPOINTS
     drops: int | None = None
     network_flags: tuple[str, ...] = ()
+    mixed: bool = False
+    passes: int | None = None
+    start: Start | None = None
 
     def __post_init__(self) -> None:
         check_integer("steps", self.steps, 1, 10**12)
         check_integer("seed", self.seed, 0, MAX_SEED)
         check_integer("checkpoints", self.checkpoints, 1, 10_000)
         check_integer("drops", 1 if self.drops is None else self.drops, 1, 100_000)
+        check_integer("passes", 1 if self.passes is None else self.passes, 1, MAX_PASSES)
         if 0 < len(self.task.networks) < 3:
             raise InputError(
                 f"training needs at least 3 drops, to learn from, to validate on and to hold out, "
                 f"but the file has {len(self.task.networks)}"
+            )
+        if self.passes is not None and self.algorithm != "generalist":
+            raise InputError(f"--passes is for generalist: {self.algorithm} decides in one pass")
+        if self.start and self.algorithm not in ("generalist", "graph"):
+            raise InputError(f"--from is for generalist and graph, not for {self.algorithm}")
+        if self.start and self.algorithm != "graph" and self.start.weights.architecture.version < 2:
+            raise InputError(
+                f"{self.start.name} has weights of version 1, which decide in one pass: "
+                "fine-tune them with dmimo train graph --from"
             )
 
     @property
@@ -42,10 +98,14 @@ class TrainingPlan:
         """The last fifth of the user's networks, which the run never plays."""
         return self.task.networks[self._bounds[1] :]
 
-    @property
+    @cached_property
     def training_task(self) -> Task:
         """The task to learn from."""
         return replace(self.task, networks=self.task.networks[: self._bounds[0]])
+
+    def draw_task(self, rng: Generator) -> Task:
+        """Return the task of one batch."""
+        return mixture.draw_task(rng) if self.mixed else self.training_task
 
     @property
     def validation_task(self) -> Task:
@@ -60,6 +120,19 @@ class TrainingPlan:
         drops = self.drops or min(10 if mobility else 100, max(2, 600_000 // links))
         return min(drops, len(self.validation_task.networks) or drops)
 
+    def validation(self) -> list[tuple[Task, range]]:
+        """Return each task to validate on, and its drops. Of a mixture, each drop is a task."""
+        if not self.mixed:
+            return [(self.validation_task, range(self.validation_drops))]
+        rng = np.random.default_rng(validation_seed(0))
+        return [(mixture.draw_task(rng), range(at, at + 1)) for at in range(self.validation_drops)]
+
+    def references(self) -> list[str]:
+        """Return the optimisers that the curve shows as lines."""
+        task = self.task
+        papers = task.scenario.is_papers_problem and not (self.mixed or task.choose_pilots)
+        return [*["fp"] * papers, "search", *["search-handover"] * bool(task.mobility)]
+
     def stops(self) -> list[int]:
         """Return the steps at which checkpoints fall."""
         counts = range(1, self.checkpoints + 1)
@@ -67,24 +140,44 @@ class TrainingPlan:
 
     def command(self) -> str:
         """Return the command that repeats the run."""
-        words = ["dmimo", "train", self.algorithm, *self.task.flags(self.network_flags)]
-        words += ["--steps", str(self.steps), "--seed", str(self.seed)]
-        if self.checkpoints != _USUAL_CHECKPOINTS:
-            words += ["--checkpoints", str(self.checkpoints)]
-        return shlex.join(words + ["--drops", str(self.drops)] * (self.drops is not None))
+        words = ["dmimo", "train", self.algorithm]
+        words += [] if self.mixed else self.task.flags(self.network_flags)
+        optional = {
+            "--from": self.start and self.start.name,
+            "--steps": self.steps,
+            "--seed": self.seed,
+            "--passes": self.passes,
+            "--checkpoints": None if self.checkpoints == _USUAL_CHECKPOINTS else self.checkpoints,
+            "--drops": self.drops,
+        }
+        given = [(flag, str(value)) for flag, value in optional.items() if value is not None]
+        return command_line([*words, *(word for pair in given for word in pair)])
 
     @cached_property
     def provenance(self) -> dict[str, Any]:
         """What the run's folder and its weights record of it."""
         return {
             "algorithm": self.algorithm,
-            **self.task.to_dict(),
+            **self._experience().to_metadata(),
             "steps": self.steps,
             "seed": self.seed,
+            **({"started_from": self.start.digest()} if self.start else {}),
             "command": self.command(),
             "package_version": __version__,
-            "seen_networks": list(map(fingerprint, self.task.networks[: self._bounds[1]])),
         }
+
+    def _experience(self) -> Experience:
+        used = self.task.networks[: self._bounds[1]]
+        seen = [
+            *(self.start.experience.seen_networks if self.start else ()),
+            *map(fingerprint, used),
+        ]
+        if not self.mixed:
+            gains_db = gain_bounds_db(used or sample_drops(self.task.scenario))
+            return Experience(self.task.to_dict(), gains_db=gains_db, seen_networks=seen)
+        rng = np.random.default_rng(0)
+        sample = (draw_network(mixture.draw_task(rng).scenario, rng) for _ in range(_SAMPLE_TASKS))
+        return Experience(None, mixture.RANGES, mixture.CHOICES, gain_bounds_db(sample), seen)
 
     @property
     def _bounds(self) -> tuple[int, int]:

@@ -1,19 +1,27 @@
-"""Policy gradient in which several actions on the same drop are each other's baseline.
+"""Policy gradient in which other decisions on the same drop are the baseline.
 
-It learns from rewards alone: it sees no optimiser's answers, and no gradient of the formula.
+It learns from rewards alone: it sees no optimiser's answers, and no gradient of the SINR formula.
+Each pass of a decision is a step of its own, which is credited with what it earns at once.
 """
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import torch
-from torch import Tensor
+from numpy.random import Generator
+from scipy.special import expit
 
-from dmimo_agents.agent import all_links, graph_of
-from dmimo_agents.network import GraphNetwork
+from dmimo_agents.architecture import Architecture
+from dmimo_agents.inputs import version1, version2
+from dmimo_agents.inputs.graph import Graph
+from dmimo_agents.inputs.measurement import Decision, Measurement, Situation
+from dmimo_agents.network import GraphNetwork, as_batch
+from dmimo_agents.passes import act_on, off_level
 from dmimo_agents.training.muon import Muon
+from dmimo_agents.training.tries import link_advantages, power_advantages
+from dmimo_gym.arrays import Floats, Singles
 from dmimo_gym.envs.simulator import Simulator
 from dmimo_gym.envs.task import Task
 
@@ -22,110 +30,169 @@ from dmimo_gym.envs.task import Task
 class Settings:
     """Pairs are a setting's values at the start and at the end of training."""
 
-    drops_per_update: int = 16
-    link_samples: int = 16
-    power_samples: int = 32  # in pairs of opposite noise
-    learning_rate: float = 5e-3
-    power_noise: tuple[float, float] = (0.12, 0.03)  # in log power
-    entropy_bonus: tuple[float, float] = (1e-3, 2e-4)  # in bit/s/Hz for each nat of a link
-    qos_weight: float = 1.5  # a stricter QoS penalty than the task's teaches a safety margin
-    handover_share: float = 0.2  # a handover is paid once, and the link then earns for a while
-    mobile_batches: int = 8  # episodes take turns, so that successive updates differ
+    drops_per_update: int = 8
+    open_batches: int = 16  # they take turns, so that successive updates differ
+    learning_rate: float = 3e-3
+    largest_gradient: float = 0.3
+    power_step: tuple[float, float] = (0.1, 0.015)  # of a try, in log power
+    qos_rounding: tuple[float, float] = (0.03, 0.005)  # as a share of `min_se`
+    entropy_bonus: tuple[float, float] = (0.5, 0.1)  # for each nat of a link, in its prices
+    link_weight: float = 2.0  # links earn in smaller amounts than powers do
+
+
+# Trained weights start near the end of the schedule, which would otherwise undo their finish.
+FINE_TUNING = Settings(
+    learning_rate=6e-4,
+    power_step=(0.04, 0.015),
+    qos_rounding=(0.01, 0.005),
+    entropy_bonus=(0.2, 0.1),
+)
+
+
+class _Batch:
+    """Drops of one task, part-way through the passes of a decision."""
+
+    def __init__(self, task: Task, architecture: Architecture, size: int, rng: Generator) -> None:
+        self._architecture = architecture
+        self.task, self._simulator, self._rngs = task, Simulator(task, size), rng.spawn(size)
+        self._simulator.reset(slice(0, size), self._rngs, None)
+        self._observe()
+
+    def measure(self, decisions: list[Decision]) -> None:
+        """Measure these decisions, with as many candidates as the neediest of them asks for."""
+        count = max(decision.num_candidates() for decision in decisions)
+        self._decisions = decisions
+        self.measured = [
+            Measurement(situation, decision, count)
+            for situation, decision in zip(self._situations, decisions, strict=True)
+        ]
+
+    def graphs(self) -> list[Graph]:
+        """Return what the network reads next."""
+        if self._architecture.version > 1:
+            return list(map(version2.build_graph, self.measured))
+        graphs = [version1.build_graph(self.task.scenario, *drop) for drop in self._drops]
+        self.measured = [  # version 1 chooses its own candidates
+            Measurement(situation, decision, graph.aps)
+            for situation, decision, graph in zip(
+                self._situations, self._decisions, graphs, strict=True
+            )
+        ]
+        return graphs
+
+    def play(self) -> bool:
+        """Play the measured decisions, and return whether the episodes go on."""
+        if not self.task.mobility:
+            return False
+        links = np.array([decision.links for decision in self._decisions])
+        power = np.array([measured.ues.power for measured in self.measured])
+        self._simulator.step(slice(0, len(links)), self._rngs, links, power)
+        self._observe()
+        return not np.any(self._simulator.endings())
+
+    def _observe(self) -> None:
+        layout, rows = self.task.layout, self._simulator.rows
+        self._drops = list(
+            zip(*layout.read_channel(rows), layout.read_last_links(rows), strict=True)
+        )
+        self._situations = [Situation(self.task, *drop) for drop in self._drops]
+        self.measure([situation.first_decision() for situation in self._situations])
 
 
 class PolicyGradient:
-    """Trains `network` on `task`, on a schedule that ends after `total_steps` drops."""
+    """Trains `network` on the tasks that `draw_task` gives, on a schedule of `total_steps` passes."""
 
     def __init__(
-        self, network: GraphNetwork, task: Task, total_steps: int, settings: Settings
+        self,
+        network: GraphNetwork,
+        draw_task: Callable[[Generator], Task],
+        total_steps: int,
+        settings: Settings,
     ) -> None:
-        self.network, self.total_steps, self.settings = network, total_steps, settings
-        penalty = task.scenario.qos_penalty * settings.qos_weight
-        self.task = replace(task, scenario=task.scenario.replace(qos_penalty=penalty))
-        matrices = [p for p in network.parameters() if p.ndim == 2 and len(p) > 1]
-        others = [p for p in network.parameters() if p.ndim == 1 or len(p) == 1]
-        self.optimisers = (Muon(matrices), torch.optim.Adam(others, betas=(0.9, 0.99)))
+        self.network, self.draw_task = network, draw_task
+        self.total_steps, self.settings = total_steps, settings
+        named, self._parameters = list(network.named_parameters()), list(network.parameters())
+        inner = [p.ndim == 2 and "head" not in name for name, p in named]
+        matrices = [p for (_, p), is_inner in zip(named, inner, strict=True) if is_inner]
+        others = [p for (_, p), is_inner in zip(named, inner, strict=True) if not is_inner]
+        self.optimisers = (Muon(matrices), torch.optim.Adam(others, betas=(0.9, 0.99), fused=True))
 
     def train(
         self, steps: range, seed: np.random.SeedSequence, advance: Callable[[int], None]
     ) -> None:
         """Learn from this stretch of the schedule. All chance in it comes from `seed`."""
-        size, mobility = self.settings.drops_per_update, self.task.mobility
-        num_batches = self.settings.mobile_batches if mobility else 1
-        simulator = Simulator(self.task, size * num_batches)
-        noise_rng, *rngs = map(np.random.default_rng, seed.spawn(1 + simulator.size))
-        simulator.reset(slice(None), rngs, None)
-        if mobility:  # stagger the episodes' ends
-            simulator.steps[:] = noise_rng.integers(mobility.episode_steps, size=simulator.size)
-        for update, step in enumerate(steps[::size]):
-            first = update % num_batches * size
-            slots = slice(first, first + size)
-            links, power = self._update(simulator, slots, step / self.total_steps, noise_rng)
-            simulator.step(slots, rngs[slots], links, power)
-            for slot in np.flatnonzero(np.logical_or(*simulator.endings())):
-                simulator.reset(slice(slot, slot + 1), [rngs[slot]], None)
+        size, rng = self.settings.drops_per_update, np.random.default_rng(seed)
+        batches: dict[int, _Batch] = {}
+        for step in steps[::size]:
+            turn = int(rng.integers(self.settings.open_batches))
+            batch = batches.pop(turn, None) or _Batch(
+                self.draw_task(rng), self.network.architecture, size, rng
+            )
+            self._update(batch, step / self.total_steps, rng)
+            if batch.measured[0].passes_before < self.network.architecture.passes or batch.play():
+                batches[turn] = batch
             advance(min(size, steps.stop - step))
 
-    def _update(
-        self, simulator: Simulator, slots: slice, progress: float, rng: np.random.Generator
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """Take one gradient step on these drops, and return the most likely decisions."""
-        settings, task = self.settings, self.task
-        graph = graph_of(task.layout, simulator.rows[slots], self.network.architecture.mobile)
-        logits, log_power = self.network(graph)  # (B, T, C) and (B, T)
-        strongest = torch.from_numpy(simulator.drops.gain[slots].argmax(axis=2))[:, None, :, None]
+    def _update(self, batch: _Batch, progress: float, rng: Generator) -> None:
+        """Play one pass on the batch, and take one gradient step."""
+        logits, log_power = self.network(as_batch(batch.graphs()))
+        before, layout = batch.measured, batch.task.layout
+        outputs = logits.detach().numpy(), log_power.detach().numpy()
+        batch.measure([act_on(layout, *one)[1] for one in zip(before, *outputs, strict=True)])
+        link_ascent = self._link_ascent(before, batch.measured, outputs[0], progress, rng)
+        power_ascent = self._power_ascent(before, batch.measured, outputs[1], progress)
 
-        def decisions(chosen: Tensor, log_powers: Tensor) -> tuple[np.ndarray, np.ndarray]:
-            """Return links (B, K, T, M) and power (B, K, T), as the environment would read them."""
-            links = all_links(chosen, graph.aps[:, None], task.scenario.num_aps)
-            unserved = torch.from_numpy(~chosen.numpy().any(axis=3, keepdims=True))
-            index = strongest.expand_as(unserved)
-            links.scatter_(3, index, links.gather(3, index) | unserved)
-            count = max(chosen.shape[1], log_powers.shape[1])
-            power = log_powers.clamp(max=0).exp().double().expand(-1, count, -1)
-            return links.expand(-1, count, -1, -1).contiguous().numpy(), power.contiguous().numpy()
-
-        def ue_rewards(chosen: Tensor, log_powers: Tensor) -> Tensor:
-            scores, handovers = simulator.try_decisions(slots, *decisions(chosen, log_powers))
-            price = settings.handover_share * task.mobility.handover_cost if task.mobility else 0
-            rewards = scores.ue_reward - price * handovers if price else scores.ue_reward
-            return torch.from_numpy(rewards).float()
-
-        with torch.no_grad():
-            likely_links, likely_log_power = (logits > 0)[:, None], log_power[:, None]
-
-            # Links. With powers fixed they affect only their own UE, so its reward is the credit.
-            chance = torch.sigmoid(logits)
-            shape = (len(logits), settings.link_samples, *logits.shape[1:])
-            sampled = torch.from_numpy(rng.random(shape, np.float32) < chance[:, None].numpy())
-            rewards = ue_rewards(sampled, likely_log_power)  # (B, K, T)
-            advantage = (rewards - rewards.mean(dim=1, keepdim=True)) / (settings.link_samples - 1)
-            # Advantages sum to zero, so the score `sampled - chance` needs only its first term.
-            link_ascent = (advantage[..., None] * sampled).sum(dim=1)
-            link_ascent -= _at(settings.entropy_bonus, progress) * logits * chance * (1 - chance)
-
-            # Powers, in separate actions. They affect every UE, so the whole reward is the credit.
-            spread = _at(settings.power_noise, progress)
-            shape = (len(logits), settings.power_samples // 2, logits.shape[1])
-            noise = torch.from_numpy(rng.standard_normal(shape, np.float32))
-            noise = torch.cat([noise, -noise], dim=1)
-            rewards = ue_rewards(likely_links, likely_log_power + spread * noise).sum(dim=2)
-            advantage = rewards - rewards.mean(dim=1, keepdim=True)
-            power_ascent = (advantage[..., None] * noise).mean(dim=1) / spread
-            # Far past full power no noise changes the reward, so nothing else would lead back.
-            power_ascent -= 0.02 * (log_power - 2 * spread).clamp(min=0)
-
-        loss = -((link_ascent * logits).sum() + (power_ascent * log_power).sum()) / len(logits)
-        self.network.zero_grad()
-        loss.backward()
-        torch.nn.utils.clip_grad_norm_(self.network.parameters(), 1.0)
+        for parameter in self._parameters:
+            parameter.grad = None
+        ascents = [torch.from_numpy(ascent).float() for ascent in (link_ascent, power_ascent)]
+        torch.autograd.backward([logits, log_power], [-ascent / len(before) for ascent in ascents])
+        torch.nn.utils.clip_grad_norm_(
+            self._parameters, self.settings.largest_gradient, foreach=True
+        )
         warm_up = min(1.0, 0.02 + 50 * progress)
-        rate = settings.learning_rate * warm_up * (1 + math.cos(math.pi * progress)) / 2
+        rate = self.settings.learning_rate * warm_up * (1 + math.cos(math.pi * progress)) / 2
         for optimiser in self.optimisers:
             optimiser.param_groups[0]["lr"] = rate
             optimiser.step()
-        links, power = decisions(likely_links, likely_log_power.detach())
-        return links[:, 0].copy(), power[:, 0].copy()
+
+    def _link_ascent(
+        self,
+        before: list[Measurement],
+        after: list[Measurement],
+        logits: Singles,
+        progress: float,
+        rng: Generator,
+    ) -> Floats:
+        """Draw the links by their chances, and try each one the other way."""
+        settings, chance = self.settings, expit(logits)
+        drawn = rng.random(logits.shape, np.float32) < chance
+        rounding = _at(settings.qos_rounding, progress)
+        advantage = np.array(
+            [link_advantages(*one, rounding) for one in zip(before, after, drawn, strict=True)]
+        )
+        bonus = _at(settings.entropy_bonus, progress) * max(
+            before[0].situation.scenario.link_penalty, 2e-4
+        )
+        return settings.link_weight * chance * (1 - chance) * (advantage - bonus * logits)
+
+    def _power_ascent(
+        self,
+        before: list[Measurement],
+        after: list[Measurement],
+        log_power: Singles,
+        progress: float,
+    ) -> Floats:
+        """Try each power a step up and a step down."""
+        step, rounding = (
+            _at(self.settings.power_step, progress),
+            _at(self.settings.qos_rounding, progress),
+        )
+        ascent = power_advantages(after, step, rounding) / (2 * step)
+        # A UE with next to no SE earns next to nothing either way, but should still learn which.
+        ascent /= np.sqrt(np.clip([one.ues.sinr for one in before], 0.01, 0.25) / 0.25)
+        # Past full power, or past off, going further changes nothing: lead back instead.
+        excess = log_power - np.clip(log_power, [off_level(one.ues) - step for one in before], step)
+        return np.where(ascent * excess > 0, 0.0, ascent) - 0.01 * excess
 
 
 def _at(schedule: tuple[float, float], progress: float) -> float:

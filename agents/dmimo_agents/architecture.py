@@ -1,0 +1,80 @@
+"""The sizes of a graph network, and the constants of its outputs. None of this needs torch."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from dmimo_agents.inputs import version1, version2
+
+LOGIT_SCALE = 4.0
+POWER_SCALE = 0.3
+POWER_RANGE = 3.0  # how far one pass may move a log power
+MAX_PASSES = 100
+
+
+class Ends(NamedTuple):
+    """What a version of the weights fixes at the two ends of the network."""
+
+    num_link_inputs: int
+    num_ue_inputs: int
+    num_power_bases: int
+    kept_logit: float  # what the decision that is being corrected adds to a link's logit
+    centred: bool  # whether changes of power are taken from the UEs' mean
+
+
+ENDS = {
+    1: Ends(len(version1.LINK_INPUTS), len(version1.UE_INPUTS), 1, 2.0, centred=True),
+    2: Ends(version2.NUM_LINK_INPUTS, version2.NUM_UE_INPUTS, version2.NUM_POWER_BASES, 0.5, False),
+}
+
+
+@dataclass(frozen=True)
+class Architecture:
+    """The sizes of a graph network.
+
+    Attributes:
+        mobile: Whether it looks at the last association.
+        version: Of its inputs, and so of its weights' format.
+        passes: How many it was trained with, and plays unless told otherwise.
+    """
+
+    link_width: int = 16
+    ue_width: int = 32
+    num_layers: int = 3
+    mobile: bool = False
+    version: int = 1
+    passes: int = 1
+
+    @property
+    def ends(self) -> Ends:
+        """The ends of this version."""
+        return ENDS[self.version]
+
+    def shapes(self) -> dict[str, tuple[int, ...]]:
+        """Return the name and shape of each tensor."""
+        link, ue, ends = self.link_width, self.ue_width, self.ends
+        layers = [f"layers.{index}" for index in range(self.num_layers)]
+        sizes = {
+            "link_input": (link, ends.num_link_inputs),
+            "ue_input": (ue, ends.num_ue_inputs),
+            "link_head": (1, link),
+            "power_head": (ends.num_power_bases, ue),
+            **{f"{layer}.from_ue": (link, ue) for layer in layers},
+        }
+        for update in [*(f"{layer}.ue_update" for layer in layers), "last_ue_update"]:
+            sizes |= {
+                f"{update}.hidden": (2 * ue, 2 * link + 4 * ue),
+                f"{update}.output": (ue, 2 * ue),
+            }
+        shapes: dict[str, tuple[int, ...]] = {
+            f"{name}.weight": size for name, size in sizes.items()
+        }
+        shapes |= {f"{name}.bias": size[:1] for name, size in sizes.items()}
+        for layer in layers:
+            shapes |= {
+                f"{layer}.from_link.weight": (link, link),
+                f"{layer}.from_ap.weight": (link, ue),
+            }
+        return shapes
+
+
+GENERALIST = Architecture(ue_width=32, num_layers=2, mobile=True, version=2, passes=8)

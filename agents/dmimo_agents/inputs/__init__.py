@@ -1,0 +1,1 @@
+"""What the graph network sees. A version of the weights goes with one version of these inputs."""

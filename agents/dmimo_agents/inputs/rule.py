@@ -1,0 +1,16 @@
+"""The simple rule that the graph network starts from: the best links, with fractional power."""
+
+import numpy as np
+
+from dmimo_agents.inputs.graph import TINY
+from dmimo_gym.arrays import Floats
+
+RULE_LINKS = 10
+_EXPONENT = 0.75
+
+
+def rule_power(snr: Floats) -> Floats:
+    """Fractional power with the weakest tenth of the UEs at 1, so that size does not shift it."""
+    total = snr.sum(axis=1) + TINY
+    weak = np.sort(total)[len(total) // 10]
+    return np.clip((max(weak, 1e-3) / total) ** _EXPONENT, 1e-6, 1.0)

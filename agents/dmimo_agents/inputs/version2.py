@@ -1,0 +1,249 @@
+"""The inputs of version 2 weights: the task, and what the agent's own decision does in it.
+
+Each input is one line: its name, its value, and the centre and spread that scale it.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from dmimo_agents.inputs.graph import LIMIT, TINY, Graph, Input, InputTable
+from dmimo_agents.inputs.measurement import Candidates, Measurement, Setting, Ues, Worth
+from dmimo_gym.arrays import Floats, Integers, Singles
+from dmimo_gym.jit import compiled
+from dmimo_gym.model.receivers.base import Flips
+
+NUM_POWER_BASES = 3
+
+# fmt: off
+TASK_INPUTS = InputTable(
+    Input("passes so far", lambda m: math.log1p(min(m.passes_before, 7)), 1.3, 0.7),
+    Input("price of a link", lambda m: math.log(m.situation.setting.usual_price), -6.0, 1.5),
+    Input("price of a handover", lambda m: math.asinh(50 * m.situation.handover_cost)),
+    Input("QoS", lambda m: m.situation.scenario.min_se, 0.3, 0.25),
+    Input("QoS penalty", lambda m: math.log1p(m.situation.scenario.qos_penalty), 2.4, 1.0),
+    Input("antennas left", lambda m: math.log(m.situation.setting.array_gain), 1.3, 1.0),
+    Input("zero-forced pilots", lambda m: math.log1p(m.situation.scenario.zero_forced_pilots)),
+    Input("LSFD", lambda m: m.situation.receiver.adaptive, 0.5, 0.5),
+    Input("the goal is not a sum", lambda m: not m.situation.goal.additive),
+)
+# fmt: on
+
+
+class LinkInputs(NamedTuple):
+    """Of one candidate link. What it adds is measured with everything else as it is."""
+
+    on: float
+    was_on: float
+    snr: float
+    quality: float
+    share_at_ap: float
+    merit_over_all_links: float
+    received_over_mean: float
+    other_users: float
+    price_over_usual: float
+    added_sinr_over_ideal: float
+    added_se: float
+    net_gain: float
+    net_gain_with_qos: float
+
+
+class UeInputs(NamedTuple):
+    """Of one UE. A balance is what more power earns it, over what that costs the others."""
+
+    power: float
+    near_full_power: float
+    largest_power: float
+    links: float
+    sinr: float
+    gap: float
+    fine_gap: float
+    gap_at_full_power: float
+    near_qos: float
+    share_below_qos: float
+    worth: float
+    worth_with_qos: float
+    balance: float
+    balance_with_others_qos: float
+    balance_if_below_qos: float
+    own_share: float
+    linear_own_share: float
+    noise_share: float
+    pilot_group_share: float
+    worst_interferer_share: float
+    largest_share_caused: float
+    power_change: float
+    sinr_change: float
+
+
+NUM_LINK_INPUTS = len(LinkInputs._fields)
+NUM_UE_INPUTS = len(UeInputs._fields) + len(TASK_INPUTS)
+
+
+def build_graph(m: Measurement) -> Graph:
+    """Return the graph of a measured decision."""
+    situation, (num_ues, count) = m.situation, m.links.aps.shape
+    graph = Graph(
+        m.links.aps,
+        np.empty((num_ues, count, NUM_LINK_INPUTS), np.float32),
+        np.empty((num_ues, NUM_UE_INPUTS), np.float32),
+        np.empty((num_ues, count), np.float32),
+        m.ues.log_power.astype(np.float32),
+        np.empty((num_ues, NUM_POWER_BASES), np.float32),
+        np.empty((num_ues, 2, count), np.float32),
+        np.empty((3, num_ues, num_ues), np.float32),
+        _ap_pools(situation.by_ap.leak, m.ues.power, m.received),
+    )
+    _fill_links(graph, m.links, m.flips, m.ues, m.worth, situation.setting)
+    _fill_ues(
+        graph, m.ues, m.ues_before, m.worth, situation.channel.sharers.pilots, situation.setting
+    )
+    graph.ue_features[:, -len(TASK_INPUTS) :] = TASK_INPUTS.features(m, ())
+    return graph
+
+
+@compiled
+def _log(value: float) -> float:
+    """Return the logarithm to within 0.006, from the bits of a float, at a tenth of the cost."""
+    bits = np.float32(value + TINY).view(np.int32)
+    fraction = (bits & 0x7FFFFF) * 2.0**-23
+    return (bits * 2.0**-23 - 127 + 0.346 * fraction * (1 - fraction)) * math.log(2)
+
+
+@compiled
+def _signed_log(value: float) -> float:
+    return math.copysign(_log(1 + abs(value)), value)
+
+
+@compiled
+def _scaled(value: float, centre: float, spread: float) -> float:
+    return min(max((value - centre) * (1 / spread), -LIMIT), LIMIT)
+
+
+@compiled
+def _fill_links(
+    graph: Graph, links: Candidates, flips: Flips, ues: Ues, worth: Worth, setting: Setting
+) -> None:
+    count, per_price = links.aps.shape[1], 1 / setting.usual_price
+    for ue in range(len(links.aps)):
+        sinr, power, of_se = ues.sinr[ue], ues.power[ue], worth.of_se[ue]
+        with_qos, all_merit, all_received, all_amplitude = of_se + worth.of_qos[ue], TINY, 1.0, TINY
+        for link in range(count):
+            estimate, on = links.quality[ue, link] * links.snr[ue, link], links.on[ue, link]
+            all_merit += on * estimate / links.received[ue, link]
+            all_received += on * links.received[ue, link]
+            all_amplitude += estimate * abs(flips.weights[ue, link])
+        per_merit, per_received = 1 / all_merit, ues.num_links[ue] / all_received
+        per_amplitude, per_gain = 1 / all_amplitude, 1 / (setting.array_gain * power)
+        for link in range(count):
+            at = (ue, link)
+            snr, received, sign = links.snr[at], links.received[at], 2.0 * links.on[at] - 1
+            heard, price, flipped = snr / received, links.price[at], flips.flipped_sinr[at]
+            merit, added_sinr = links.quality[at] * heard + TINY, sign * (sinr - flipped)
+            added_se = setting.se_per_nat * 2 * added_sinr / (2 + sinr + flipped)  # close if small
+            # fmt: off
+            inputs = LinkInputs(
+                on=sign,
+                was_on=1.0 * links.was_on[at],
+                snr=_scaled(_log(snr), 1.0, 3.5),
+                quality=_scaled(_log(links.quality[at]), -1.5, 1.5),
+                share_at_ap=_scaled(_log(power * heard), -3.5, 2.0),
+                merit_over_all_links=_scaled(_log(merit * per_merit), -4.0, 2.0),
+                received_over_mean=_scaled(_log(received * per_received), 0.0, 1.0),
+                other_users=_scaled(_log(1 + links.other_users[at]), 1.5, 1.0),
+                price_over_usual=_scaled(_signed_log(price * per_price - 1), 0.0, 1.5),
+                added_sinr_over_ideal=_scaled(_signed_log(3 * added_sinr * per_gain / merit), 0.3, 1.0),
+                added_se=_scaled(_signed_log(1000 * added_se), 0.0, 2.5),
+                net_gain=_scaled(_signed_log(4 * (of_se * added_se - price) * per_price), 0.0, 2.0),
+                net_gain_with_qos=_scaled(_signed_log(4 * (with_qos * added_se - price) * per_price), 0.0, 2.0),
+            )
+            # fmt: on
+            for index in range(len(inputs)):
+                graph.link_features[ue, link, index] = inputs[index]
+            graph.links[at] = sign if snr > 0 else -1e3
+            graph.link_pools[ue, 0, link] = 1 / count
+            amplitude = links.quality[at] * snr * abs(flips.weights[at])
+            graph.link_pools[ue, 1, link] = amplitude * per_amplitude
+
+
+@compiled
+def _fill_ues(
+    graph: Graph, ues: Ues, before: Ues, worth: Worth, pilots: Integers, setting: Setting
+) -> None:
+    count, largest_power, num_below = len(pilots), -np.inf, 0
+    losses = np.zeros(count)  # of each UE's worth, with its log interference
+    for ue in range(count):
+        largest_power, num_below = (
+            max(largest_power, ues.log_power[ue]),
+            num_below + (worth.gap[ue] > 0),
+        )
+        losses[ue] = abs(worth.of_se[ue] + worth.of_qos[ue]) * ues.se_slope[ue]
+    for ue in range(count):
+        group, from_group, worst, largest, all_losses = 0, 0.0, 0.0, 0.0, TINY
+        for other in range(count):
+            same_pilot, suffered, caused = (
+                pilots[other] == pilots[ue],
+                ues.shares[ue, other],
+                ues.shares[other, ue],
+            )
+            group, from_group = group + same_pilot, from_group + same_pilot * suffered
+            worst, largest = max(worst, suffered), max(largest, caused)
+            all_losses += losses[other] * caused
+        per_member, per_loss = 1 / group, 1 / all_losses
+        for other in range(count):
+            graph.ue_pools[0, ue, other] = (pilots[other] == pilots[ue]) * per_member
+            graph.ue_pools[1, ue, other] = ues.shares[ue, other]
+            graph.ue_pools[2, ue, other] = losses[other] * ues.shares[other, ue] * per_loss
+
+        gap, log_power, of_se = worth.gap[ue], ues.log_power[ue], abs(worth.of_se[ue])
+        own_slope = ues.se_slope[ue] * (1 - ues.own_share[ue])
+        per_worth = own_slope / (abs(worth.harm_with_qos[ue]) + TINY)
+        balance = np.log(of_se * per_worth + TINY)
+        balance_if_below = np.log((of_se + setting.qos_penalty) * per_worth + TINY)
+        # fmt: off
+        inputs = UeInputs(
+            power=_scaled(log_power, -1.5, 2.5),
+            near_full_power=_scaled(ues.power[ue] ** 8, 0.2, 0.4),
+            largest_power=_scaled(largest_power, 0.0, 1.0),
+            links=_scaled(_log(1 + ues.num_links[ue]), 2.2, 0.8),
+            sinr=_scaled(ues.log_sinr[ue], 0.0, 1.8),
+            gap=_scaled(gap, -1.0, 1.5),
+            fine_gap=_scaled(_signed_log(100 * gap), 0.0, 2.0),
+            gap_at_full_power=_scaled(_signed_log(20 * (gap + log_power)), -2.0, 2.0),
+            near_qos=_scaled(worth.near[ue], 0.3, 0.4),
+            share_below_qos=_scaled(num_below / count, 0.1, 0.3),
+            worth=_scaled(_log(of_se), 0.0, 1.0),
+            worth_with_qos=_scaled(_log(of_se + worth.of_qos[ue]), 0.3, 1.0),
+            balance=_scaled(_log(of_se * own_slope / (abs(worth.harm[ue]) + TINY)), 0.0, 1.0),
+            balance_with_others_qos=_scaled(_signed_log(20 * balance), 0.0, 1.5),
+            balance_if_below_qos=_scaled(_signed_log(10 * balance_if_below), 2.0, 1.5),
+            own_share=_scaled(_log(ues.own_share[ue]), -2.5, 1.5),
+            linear_own_share=_scaled(ues.own_share[ue], 0.2, 0.25),
+            noise_share=_scaled(_log(ues.noise_share[ue]), -3.0, 2.0),
+            pilot_group_share=_scaled(from_group, 0.3, 0.25),
+            worst_interferer_share=_scaled(_log(worst), -2.0, 1.0),
+            largest_share_caused=_scaled(_log(largest), -2.0, 1.2),
+            power_change=_scaled(_signed_log(40 * (log_power - before.log_power[ue])), 0.0, 2.0),
+            sinr_change=_scaled(_signed_log(40 * (ues.log_sinr[ue] - before.log_sinr[ue])), 0.0, 2.0),
+        )
+        # fmt: on
+        for index in range(len(inputs)):
+            graph.ue_features[ue, index] = inputs[index]
+        basis = (
+            1.0,
+            min(max(gap, -0.7), 0.7),
+            min(max(balance_if_below if gap > 0.05 else balance, -1.0), 1.0),
+        )
+        for index in range(NUM_POWER_BASES):
+            graph.power_basis[ue, index] = basis[index]
+
+
+@compiled
+def _ap_pools(leak_by_ap: Floats, power: Floats, received: Floats) -> Singles:
+    pools = np.empty(leak_by_ap.shape, np.float32)
+    for ap in range(len(received)):
+        inverse = 1 / received[ap]
+        for ue in range(len(power)):
+            pools[ap, ue] = leak_by_ap[ap, ue] * power[ue] * inverse
+    return pools
