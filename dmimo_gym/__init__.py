@@ -7,7 +7,10 @@ from dmimo_gym.envs.multi_agent import parallel_env
 from dmimo_gym.envs.task import MOBILE_ID, PILOTS_ID, STATIC_ID
 from dmimo_gym.envs.wrappers import DictSpaces
 from dmimo_gym.errors import InputError, SolverError
+from dmimo_gym.evaluation.benchmark.run import benchmark
+from dmimo_gym.evaluation.benchmark.scores import BenchmarkResults
 from dmimo_gym.evaluation.compare import compare
+from dmimo_gym.evaluation.entrants import Seeds
 from dmimo_gym.evaluation.journal import load_results
 from dmimo_gym.evaluation.results import Comparison
 from dmimo_gym.evaluation.seeds import evaluation_seed
@@ -25,6 +28,7 @@ from dmimo_gym.policies.wrapped import Wrapped
 from dmimo_gym.version import __version__
 
 __all__ = [
+    "BenchmarkResults",
     "Comparison",
     "DictSpaces",
     "InputError",
@@ -37,9 +41,11 @@ __all__ = [
     "Policy",
     "PowerOnly",
     "Scenario",
+    "Seeds",
     "SolverError",
     "Wrapped",
     "__version__",
+    "benchmark",
     "compare",
     "draw_network",
     "evaluation_seed",

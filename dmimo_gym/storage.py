@@ -120,14 +120,6 @@ def run_folder(
         yield
 
 
-def open_run_folder(
-    folder: Path, format_name: str, version: int, settings: Mapping[str, Any], resume: bool
-) -> None:
-    """Check or start a run's folder as `run_folder` does, without holding it."""
-    with run_folder(folder, format_name, version, settings, resume):
-        pass
-
-
 @contextmanager
 def _held(folder: Path, check: Callable[[], None]) -> Iterator[None]:
     if not (folder / _LOCK).exists():

@@ -8,12 +8,14 @@ from typing import Annotated, Any
 
 import typer
 
+from dmimo_gym.cli.benchmark import benchmark, leaderboard
 from dmimo_gym.cli.collect import collect
 from dmimo_gym.cli.compare import compare
 from dmimo_gym.cli.inspect import inspect
 from dmimo_gym.cli.solve import solve
 from dmimo_gym.errors import InputError, MissingExtraError, SolverError, WorkerError
 from dmimo_gym.escaping import printable
+from dmimo_gym.jit import announcing_compilation
 from dmimo_gym.version import __version__
 
 # Typer's releases differ in where this class lives, but not in this ancestry.
@@ -27,7 +29,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
             stream.reconfigure(errors="backslashreplace")
     words = list(sys.argv[1:] if arguments is None else arguments) or ["--help"]
     try:
-        return _app()(words, prog_name="dmimo", standalone_mode=False) or 0
+        with announcing_compilation():
+            return _app()(words, prog_name="dmimo", standalone_mode=False) or 0
     except _UsageError as error:
         return _fail(_usage_message(error), 2)
     except BrokenPipeError:  # the reader, such as `head`, has all that it wants
@@ -44,7 +47,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 def _app() -> typer.Typer:
     app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
     app.callback()(_options)
-    for command in (compare, solve, inspect, collect):
+    for command in (compare, benchmark, leaderboard, solve, inspect, collect):
         app.command()(command)
     for point in entry_points(group="dmimo_gym.commands"):
         app.command(point.name)(point.load())

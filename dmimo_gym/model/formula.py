@@ -15,7 +15,7 @@ from dmimo_gym.model.goals import goal_of
 from dmimo_gym.model.receivers import receiver_of
 from dmimo_gym.model.receivers.base import Batch
 from dmimo_gym.model.scenario import Scenario
-from dmimo_gym.model.sinr import array_gain, coupled_sinr, estimate_quality, leaking  # noqa: F401
+from dmimo_gym.model.sinr import array_gain, leaking
 
 
 class Scores(NamedTuple):
@@ -108,100 +108,3 @@ def _sum_se_scores(
         signal, interference, sinr, se, ue_reward, fronthaul_load, sum_se, num_links, qos_cost,
         power_w, utility,
     )  # fmt: skip
-
-
-@compiled
-def received_power(gain: Floats, power: Floats, data_snr: float) -> Floats:
-    """Return all that each AP receives, noise included, in units of the noise, (M,)."""
-    received = np.ones(gain.shape[1])
-    for ue in range(gain.shape[0]):
-        sent = data_snr * power[ue]
-        for ap in range(gain.shape[1]):
-            received[ap] += sent * gain[ue, ap]
-    return received
-
-
-@compiled
-def pilot_groups(pilots: Integers) -> tuple[Integers, Integers]:
-    """Return `(members, starts)`: pilot p is used by `members[starts[p]:starts[p + 1]]`."""
-    starts = np.zeros(pilots.max() + 3, np.int64)
-    for pilot in pilots:
-        starts[pilot + 2] += 1
-    for pilot in range(2, len(starts)):
-        starts[pilot] += starts[pilot - 1]
-    members = np.empty(len(pilots), np.int64)
-    for ue in range(len(pilots)):
-        members[starts[pilots[ue] + 1]] = ue
-        starts[pilots[ue] + 1] += 1
-    return members, starts
-
-
-@compiled
-def power_coupling(
-    snr_by_ap: Floats, quality: Floats, pilots: Integers, links: NDArray[Any], antennas: float
-) -> tuple[Floats, Floats]:
-    """Factor the SINR for fixed links: `sinr = own * power / (cross @ power + 1)`.
-
-    Args:
-        snr_by_ap: Full-power SNR, (M, T).
-        quality: From `estimate_quality`, (T, M).
-        links: (T, M).
-
-    Returns:
-        `own` (T,) and `cross` (T, T). Both are zero for a UE that no AP hears.
-    """
-    num_aps, num_ues = snr_by_ap.shape
-    own, cross = np.zeros(num_ues), np.zeros((num_ues, num_ues))
-    amplitude = np.empty(num_ues)
-    for ue in range(num_ues):
-        row = cross[ue]
-        amplitude[:] = 0.0
-        for ap in range(num_aps):
-            if links[ue, ap] != 0:
-                combiner = links[ue, ap] * quality[ue, ap]
-                variance = combiner * snr_by_ap[ap, ue]
-                for other in range(num_ues):
-                    amplitude[other] += combiner * snr_by_ap[ap, other]
-                    row[other] += variance * snr_by_ap[ap, other]
-        noise = amplitude[ue]
-        if noise > 1e-150:
-            own[ue], amplitude[ue] = antennas * noise, 0.0
-            for other in range(num_ues):
-                coherent = antennas * amplitude[other] ** 2 * (pilots[other] == pilots[ue])
-                row[other] = (row[other] + coherent) / noise
-    return own, cross
-
-
-@compiled
-def link_terms(
-    snr: Floats,
-    quality: Floats,
-    ue: int,
-    sharers: Integers,
-    aps: Integers,
-    power: Floats,
-    received: Floats,
-    antennas: float,
-) -> tuple[Floats, Floats]:
-    """Factor one UE's SINR for fixed powers, as a function of its links `d` to `aps`.
-
-    `sinr = (amplitude[0] @ d)**2 / (sum((amplitude[1:] @ d)**2) + spread @ d)`
-
-    Args:
-        snr: Full-power SNR, (T, M).
-        sharers: The UEs on its pilot, itself included.
-        received: From `received_power`, (M,).
-
-    Returns:
-        `amplitude` (len(sharers), len(aps)) and `spread` (len(aps),).
-    """
-    amplitude, spread = np.empty((len(sharers), len(aps))), np.empty(len(aps))
-    for link, ap in enumerate(aps):
-        spread[link] = quality[ue, ap] * snr[ue, ap] * received[ap]
-    others = 0
-    for sharer in sharers:
-        others += sharer != ue
-        row, scale = amplitude[0 if sharer == ue else others], np.sqrt(antennas * power[sharer])
-        for link, ap in enumerate(aps):
-            row[link] = scale * quality[ue, ap] * snr[sharer, ap]
-    return amplitude, spread

@@ -12,7 +12,7 @@ from dmimo_gym.errors import check_flag, check_integer, check_number
 from dmimo_gym.model.network import checked_decision, trimmed_to_cap
 from dmimo_solvers.local_search import cap, starts, strategy
 from dmimo_solvers.local_search.climber import Climber
-from dmimo_solvers.local_search.point import Terrain
+from dmimo_solvers.local_search.point import Point, Terrain
 from dmimo_solvers.problem import Problem
 from dmimo_solvers.solution import Solution
 
@@ -66,9 +66,18 @@ def search_power(network: Network) -> Solution:
 
 
 def search_handover(
-    network: Network, last_association: ArrayLike, *, new_link_price: float = 0.01
+    network: Network,
+    last_association: ArrayLike,
+    *,
+    new_link_price: float = 0.01,
+    start: Start | None = None,
 ) -> Solution:
-    """Search from the last association (M, T), charging `new_link_price` for a link not in it."""
+    """Search from the last association (M, T), charging `new_link_price` for a link not in it.
+
+    Args:
+        start: Climb from this decision instead, and from the last association only if that does
+            not meet QoS.
+    """
     terrain = Terrain.of(Problem(network))
     last = _links("last_association", last_association, network)
     served = last.any(axis=1, keepdims=True)
@@ -78,7 +87,11 @@ def search_handover(
     if network.scenario.max_ues_per_ap is not None:
         links = cap.seated(terrain, links)
     climber = Climber()
-    strategy.solve(climber, terrain.point(links, terrain.start_power))
+    if start is not None:
+        _, given = _given(start, network, None, None, choose_pilots=False)
+        strategy.solve(climber, climber.keep(_start_at(given, terrain)), thorough=False)
+    if start is None or not climber.best.feasible:
+        strategy.solve(climber, terrain.point(links, terrain.start_power))
     return climber.solution()
 
 
@@ -103,10 +116,7 @@ def _search(
     if start is not None:
         started, given = _given(start, network, links, power, choose_pilots)
         there = terrain if started is network else terrain.with_pilots(started.pilots)
-        first = starts.given_start(
-            there, np.array(given.association.T, bool, order="C"), given.power
-        )
-        strategy.solve(climber, climber.keep(first), thorough=False)
+        strategy.solve(climber, climber.keep(_start_at(given, there)), thorough=False)
         if choose_pilots:
             strategy.solve_with_pilots(climber, climber.best)
     if given is None or not climber.best.feasible:
@@ -140,6 +150,10 @@ def _given(
     links = _links("start", start[0], network) if links is None else links
     power = _power("start", start[1], network) if power is None else power
     return network, Solution.of(network, links.T, power)
+
+
+def _start_at(given: Solution, terrain: Terrain) -> Point:
+    return starts.given_start(terrain, np.array(given.association.T, bool, order="C"), given.power)
 
 
 def _links(name: str, association: ArrayLike, network: Network) -> Flags:
