@@ -31,19 +31,6 @@ class Channel(NamedTuple):
     array_gain: float  # the antennas that zero-forcing leaves
 
 
-class ChannelByAp(NamedTuple):
-    """A channel's `snr` and `leak` as (M, T), for loops over UEs."""
-
-    snr: Floats
-    leak: Floats
-
-    @classmethod
-    def of(cls, channel: Channel) -> "ChannelByAp":
-        """Transpose a channel."""
-        snr = np.array(channel.snr.T, order="C")
-        return cls(snr, snr if channel.leak is channel.snr else np.array(channel.leak.T, order="C"))
-
-
 class LinkTerms(NamedTuple):
     """One UE's SINR for fixed powers, as a function of the weights `v` of some of its links.
 
@@ -69,6 +56,11 @@ def channel_of(scenario: Scenario, snr: Floats, pilots: Integers) -> Channel:
     )
     quality = estimate_quality(snr, pilots, pilot_snr)
     return Channel(snr, quality, leak, pilot_sharers(pilots), array_gain(scenario))
+
+
+def leak_by_ap(channel: Channel) -> Floats:
+    """Return the channel's `leak` as (M, T), for loops over UEs."""
+    return np.array(channel.leak.T, order="C")
 
 
 def leaking(scenario: Scenario, gain: Floats, pilots: Integers, pilot_snr: float) -> Floats:
@@ -193,11 +185,12 @@ def link_terms(
 
 @compiled
 def power_coupling(
-    channel: Channel, by_ap: ChannelByAp, weights: Floats, squared_weights: Floats
+    channel: Channel, leak_by_ap: Floats, weights: Floats, squared_weights: Floats
 ) -> tuple[Floats, Floats]:
     """Factor the SINR for fixed weights: `sinr = own * power / (cross @ power + 1)`.
 
     Args:
+        leak_by_ap: From `leak_by_ap`.
         weights: Of each link, and 0 where it is off, (T, M).
         squared_weights: Their squares. Algorithm 1 gives its relaxed links for both.
 
@@ -206,25 +199,27 @@ def power_coupling(
     """
     num_ues, num_aps = weights.shape
     own, cross = np.zeros(num_ues), np.zeros((num_ues, num_ues))
-    amplitude, pilots = np.zeros(num_ues), channel.sharers.pilots
+    quality, gain = channel.quality, channel.array_gain
     for ue in range(num_ues):
-        row, noise = cross[ue], 0.0
-        for other in range(num_ues):
-            amplitude[other] = 0.0
+        sharers, noise = sharers_of(channel.sharers, ue), 0.0
         for ap in range(num_aps):
             if weights[ue, ap] != 0:
-                combiner = weights[ue, ap] * channel.quality[ue, ap]
-                variance = squared_weights[ue, ap] * channel.quality[ue, ap] * channel.snr[ue, ap]
+                variance = squared_weights[ue, ap] * quality[ue, ap] * channel.snr[ue, ap]
                 noise += variance
-                snr, leak = by_ap.snr[ap], by_ap.leak[ap]
                 for other in range(num_ues):
-                    amplitude[other] += combiner * snr[other]
-                    row[other] += variance * leak[other]
-        if noise > 1e-150:
-            own[ue], amplitude[ue] = channel.array_gain * amplitude[ue] ** 2 / noise, 0.0
-            for other in range(num_ues):
-                coherent = channel.array_gain * amplitude[other] ** 2
-                row[other] = (row[other] + coherent * (pilots[other] == pilots[ue])) / noise
+                    cross[ue, other] += variance * leak_by_ap[ap, other]
+        for sharer in sharers:
+            amplitude = 0.0
+            for ap in range(num_aps):
+                amplitude += weights[ue, ap] * quality[ue, ap] * channel.snr[sharer, ap]
+            if sharer == ue:
+                own[ue] = gain * amplitude**2
+            else:
+                cross[ue, sharer] += gain * amplitude**2
+        scale = 1 / noise if noise > 1e-150 else 0.0
+        own[ue] *= scale
+        for other in range(num_ues):
+            cross[ue, other] *= scale
     return own, cross
 
 

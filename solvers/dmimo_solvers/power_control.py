@@ -4,6 +4,7 @@ Newton's method in log power, with conjugate gradients so that a step costs O(T^
 the QoS penalty is handled by an augmented Lagrangian whose multipliers stop at the penalty.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -66,12 +67,12 @@ def best_power(
         The powers, and the QoS multipliers: what more SE is worth to each UE beyond the utility.
     """
     sinr, se_per_nat = problem.target_sinr, problem.se_per_nat
-    log_power = np.log(np.maximum(power, np.exp(_LEAST_LOG_POWER)))
+    log_power = np.log(np.maximum(power, math.exp(_LEAST_LOG_POWER)))
     multipliers = np.minimum(multipliers, qos_penalty)
     slope = max(se_per_nat * sinr / (1 + sinr), 1e-6)  # of SE in log SINR, at the target
     utility = utility or Utility.sum_se(len(own))
     penalty = float(qos_penalty * (sinr > 0))
-    aim = _Aim(own, cross, utility, se_per_nat, se_per_nat * float(np.log1p(sinr)), penalty)
+    aim = _Aim(own, cross, utility, se_per_nat, se_per_nat * math.log1p(sinr), penalty)
     _maximise(aim, log_power, multipliers, slope)
     return np.exp(log_power), multipliers
 

@@ -30,8 +30,8 @@ class Problem:
         self.target_sinr = self.scenario.min_sinr * (1 + QOS_MARGIN)
 
     @cached_property
-    def _by_ap(self) -> sinr.ChannelByAp:
-        return sinr.ChannelByAp.of(self.channel)
+    def _leak_by_ap(self) -> Floats:
+        return sinr.leak_by_ap(self.channel)
 
     def score(self, links: NDArray[Any], power: Floats) -> formula.Scores:
         """Return the scores of one decision, whose links may be relaxed, without batch axes."""
@@ -51,9 +51,9 @@ class Problem:
         if self.receiver.adaptive:
             power = np.ones(len(links)) if power is None else power
             weights = self.receiver.weights(self.channel, links, power)
-            return sinr.power_coupling(self.channel, self._by_ap, weights, weights**2)
+            return sinr.power_coupling(self.channel, self._leak_by_ap, weights, weights**2)
         weights = np.ascontiguousarray(links, np.float64)
-        return sinr.power_coupling(self.channel, self._by_ap, weights, weights)
+        return sinr.power_coupling(self.channel, self._leak_by_ap, weights, weights)
 
     def received(self, power: Floats) -> Floats:
         """Return what disturbs each AP's combiners, over the noise, (M,)."""

@@ -94,7 +94,7 @@ class Situation:
     def __init__(self, task: Task, snr: Floats, pilots: Integers, last_links: Flags) -> None:
         scenario, handover_cost = task.scenario, task.mobility.handover_cost if task.mobility else 0
         self.scenario, self.channel = scenario, formula.channel_of(scenario, snr, pilots)
-        self.by_ap = formula.ChannelByAp.of(self.channel)
+        self.leak_by_ap = formula.leak_by_ap(self.channel)
         self.receiver, self.goal = receiver_of(scenario), goal_of(scenario)
         self.power_model = PowerModel.of(scenario)
         self.setting = Setting(
@@ -148,7 +148,7 @@ class Measurement:
         )
         self.flips = situation.receiver.flips(channel, aps, self.links.on, power)
         weights, squares = _over_all_aps(self.flips.weights, aps, len(self.received))
-        own, cross = formula.power_coupling(channel, situation.by_ap, weights, squares)
+        own, cross = formula.power_coupling(channel, situation.leak_by_ap, weights, squares)
         self.ues = ues = _ues(own, cross, decision.log_power, self.links.on, setting)
 
         model, load = situation.power_model, float(ues.num_links @ ues.se)

@@ -54,10 +54,10 @@ class _Measured:
         self._measure_links(_link_sums(channel, aps, self.on, power, received), scenario)
         weights = np.zeros(merit.shape)
         weights.put(at, self.on)
-        by_ap = formula.ChannelByAp.of(channel)
+        by_ap = formula.leak_by_ap(channel)
         self._measure_ues(*formula.power_coupling(channel, by_ap, weights, weights), scenario)
         self.same_pilot = channel.sharers.pilots[:, None] == channel.sharers.pilots
-        self.ap_shares = by_ap.snr * power / received[:, None]
+        self.ap_shares = by_ap * power / received[:, None]
 
     def _measure_links(self, sums: _Sums, scenario: Scenario) -> None:
         self.sums, self.se_per_nat, sign = sums, scenario.prelog / np.log(2), 1 - 2.0 * self.on

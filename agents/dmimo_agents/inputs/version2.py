@@ -93,7 +93,7 @@ def build_graph(m: Measurement) -> Graph:
         np.empty((num_ues, NUM_POWER_BASES), np.float32),
         np.empty((num_ues, 2, count), np.float32),
         np.empty((3, num_ues, num_ues), np.float32),
-        _ap_pools(situation.by_ap.leak, m.ues.power, m.received),
+        _ap_pools(situation.leak_by_ap, m.ues.power, m.received),
     )
     _fill_links(graph, m.links, m.flips, m.ues, m.worth, situation.setting)
     _fill_ues(

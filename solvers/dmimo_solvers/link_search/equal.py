@@ -27,13 +27,13 @@ def improve(channel: Channel, links: Flags, power: Floats, worth: Worth, moves: 
         choice = choice_of(ue, links, worth, moves)
         terms = link_terms(channel, ue, choice.aps, power, received)
         on, best = choice.on, _climb(terms, choice, choice.on, moves.swaps)
+        other = np.empty(len(on))
         for size in moves.start_sizes:
-            other = np.empty(len(on))
             for link in range(len(on)):
                 other[link] = link < size
             reached = _climb(terms, choice, other, moves.swaps)
             if reached > best + 1e-10:
-                on, best = other, reached
+                on, other, best = other, on, reached
         changes += store(links[ue], choice.aps, on, moves.room)
     return changes
 
@@ -101,10 +101,10 @@ def _flip_merits(
         interference += total * total
         for link in range(len(on)):
             merits[link] += (total + (1 - 2 * on[link]) * amplitude[row, link]) ** 2
-    total, discount = sums[0], choice.discount
+    total, discount, refund = sums[0], choice.discount, choice.refund
     for link in range(len(on)):
         signal = (total + (1 - 2 * on[link]) * amplitude[0, link]) ** 2
         sinr = signal / merits[link] if merits[link] > 0 else 0.0
-        price = 1 / discount[link] if on[link] > 0 else discount[link]
+        price = refund[link] if on[link] > 0 else discount[link]
         merits[link] = merit(sinr, choice.offset, choice.floor) * price
     return total * total / interference if interference > 0 else 0.0

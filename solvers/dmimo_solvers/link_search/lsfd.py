@@ -107,9 +107,9 @@ def _refit(basis: Floats, fit: _Fit, link: int, sign: float, overlap: Floats, af
 
 @compiled
 def _flip_merits(fit: _Fit, sinr: float, choice: Choice, merits: Floats) -> None:
-    on, discount = choice.on, choice.discount
+    on, discount, refund = choice.on, choice.discount, choice.refund
     for link in range(len(merits)):
         sign = 1 - 2 * on[link]
         change = sign * fit.residual[link] ** 2 / max(1 + sign * fit.leverage[link], 1e-14)
-        price = 1 / discount[link] if on[link] > 0 else discount[link]
+        price = refund[link] if on[link] > 0 else discount[link]
         merits[link] = merit(max(sinr + change, 0.0), choice.offset, choice.floor) * price

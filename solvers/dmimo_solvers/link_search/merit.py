@@ -39,6 +39,7 @@ class Choice(NamedTuple):
     aps: Integers
     on: Floats  # zeros and ones
     discount: Floats  # a link's price as a factor on the merit, which saves a logarithm a move
+    refund: Floats  # its inverse, for a link that is dropped
     offset: float
     floor: float
 
@@ -54,13 +55,15 @@ def choice_of(ue: int, links: Flags, worth: Worth, moves: Moves) -> Choice:
         aps[count] = ap
         count += served[ap] or room[ap] > 0
     count = min(count, enough)
-    on, discount, price, factor = np.empty(count), np.empty(count), 0.0, 1.0
+    on, discount, refund = np.empty(count), np.empty(count), np.empty(count)
+    price, factor, inverse = 0.0, 1.0, 1.0
     for link in range(count):
         if worth.price[ue, aps[link]] != price:
             price = worth.price[ue, aps[link]]
             factor = np.exp(-min(price / worth.per_nat[ue], _DEAREST_NATS))
-        on[link], discount[link] = served[aps[link]], factor
-    return Choice(aps[:count], on, discount, worth.offset[ue], worth.floor[ue])
+            inverse = 1 / factor
+        on[link], discount[link], refund[link] = served[aps[link]], factor, inverse
+    return Choice(aps[:count], on, discount, refund, worth.offset[ue], worth.floor[ue])
 
 
 @compiled

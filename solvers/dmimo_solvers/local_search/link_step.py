@@ -4,14 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dmimo_gym.arrays import Flags, Integers
+from dmimo_gym.arrays import Flags, Floats, Integers
+from dmimo_gym.jit import compiled
 from dmimo_solvers.link_search import improve_links
 from dmimo_solvers.link_search.merit import Worth
 from dmimo_solvers.local_search import cap
-from dmimo_solvers.local_search.point import Point
+from dmimo_solvers.local_search.point import LocalGoal, Point
 from dmimo_solvers.local_search.power_step import qos_penalty
 
-_START_SIZES = (1, 3, 6, 10, 16, 26)
+_START_SIZES = (1, 2, 3, 4, 6)
 _SWAPS = 4
 
 
@@ -54,23 +55,43 @@ def link_worth(point: Point, caution: float = 1.0) -> Worth:
     `log(offset + SINR)` matches that worth in slope and bend. A UE that its QoS binds turns SINR
     into power that it gives back, so it is worth `-1 / SINR`, which fades much faster than SE does.
     """
-    terrain, goal, sinr = point.terrain, point.local_goal, point.sinr
-    se_per_nat, multipliers = terrain.problem.se_per_nat, point.multipliers
-    slope = np.maximum(goal.per_se + multipliers, 1e-9 * goal.scale)
-    if not terrain.balancing:  # a UE that pays the whole penalty is not held by it
-        multipliers = multipliers * (multipliers < 0.999 * goal.scale * qos_penalty(point))
-    free = (1 + se_per_nat * goal.bend / slope) / (1 + sinr)
-    fading = free + (2 / (sinr + 1e-12) - 1 / (1 + sinr)) * np.minimum(multipliers / slope, 1.0)
-    span = 1 / (fading * caution)  # offset + SINR
-    offset, price = span - sinr, terrain.link_price
+    terrain, goal = point.terrain, point.local_goal
+    # A UE that pays the whole penalty is not held by its QoS.
+    whole_penalty = np.inf if terrain.balancing else 0.999 * goal.scale * qos_penalty(point)
+    per_nat, offset, floor = _matched_worth(
+        point.sinr, point.multipliers, goal, terrain.problem.se_per_nat, whole_penalty, caution
+    )
+    price = terrain.link_price
     if goal.per_w:
         price = price + (goal.per_w * terrain.power_model.per_load_w * point.se)[:, None]
-    floor = np.maximum(1e-6 * span - offset, 0.0)
     if terrain.sinr_floor is not None:
         floor = np.maximum(floor, terrain.sinr_floor)
         if terrain.goal.minimum_only:  # the floor is then the minimum, and more is worth nothing
-            slope = np.maximum(point.multipliers, 1e-9 * goal.scale)
-    return Worth(slope * se_per_nat * span / (1 + sinr), offset, floor, price)
+            least = 1e-9 * goal.scale
+            slope = np.maximum(goal.per_se + point.multipliers, least)
+            per_nat *= np.maximum(point.multipliers, least) / slope
+    return Worth(per_nat, offset, floor, price)
+
+
+@compiled
+def _matched_worth(
+    sinr: Floats,
+    multipliers: Floats,
+    goal: LocalGoal,
+    se_per_nat: float,
+    whole_penalty: float,
+    caution: float,
+) -> tuple[Floats, Floats, Floats]:
+    per_nat, offset, floor = np.empty(len(sinr)), np.empty(len(sinr)), np.empty(len(sinr))
+    for ue in range(len(sinr)):
+        slope = max(goal.per_se[ue] + multipliers[ue], 1e-9 * goal.scale)
+        held = min(multipliers[ue] / slope, 1.0) if multipliers[ue] < whole_penalty else 0.0
+        free = (1 + se_per_nat * goal.bend[ue] / slope) / (1 + sinr[ue])
+        fading = free + (2 / (sinr[ue] + 1e-12) - 1 / (1 + sinr[ue])) * held
+        span = 1 / (fading * caution)  # offset + SINR
+        per_nat[ue], offset[ue] = slope * se_per_nat * span / (1 + sinr[ue]), span - sinr[ue]
+        floor[ue] = max(1e-6 * span - offset[ue], 0.0)
+    return per_nat, offset, floor
 
 
 def wake_price(point: Point) -> float:

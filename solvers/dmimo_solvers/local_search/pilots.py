@@ -138,7 +138,7 @@ def _regroup(estimate: _Estimate, groups: _Groups, pilots: Integers, pilot: int)
 
 @compiled
 def _worth(estimate: _Estimate, groups: _Groups, pilot: int, leaving: int, joining: int) -> float:
-    """Return what a pilot's UEs are worth with one gone and one added, either of which may be -1."""
+    """Return what a pilot's UEs are worth with one gone and one added. -1 stands for none."""
     aps, signal, own_load, load, idle_load, per_nat, offset = estimate
     total, size, gone, come = 0.0, groups.sizes[pilot], leaving >= 0, joining >= 0
     for member in range(size + 1):

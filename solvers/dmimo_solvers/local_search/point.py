@@ -1,7 +1,6 @@
 """What is being searched, and one decision in it."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -12,6 +11,7 @@ from dmimo_gym.model.goals import goal_of
 from dmimo_gym.model.goals.base import Goal
 from dmimo_gym.model.sinr import coupled_sinr
 from dmimo_solvers import rules
+from dmimo_solvers.lazy import lazy
 from dmimo_solvers.problem import QOS_MARGIN, Problem
 
 START_EXPONENT = 0.75  # of the fractional power from which the search starts
@@ -59,12 +59,18 @@ class Terrain:
         )
         return replace(self, problem=problem, ranked_aps=problem.ranked_aps(self.start_power))
 
-    @cached_property
+    @lazy
     def rank(self) -> Integers:
         """Each AP's place in each UE's ranking, (T, M)."""
         return np.argsort(self.ranked_aps, axis=1)
 
-    @property
+    @lazy
+    def sum_goal(self) -> "LocalGoal":
+        """The sum SE, which is the same near every point."""
+        count = len(self.start_power)
+        return LocalGoal(np.ones(count), np.zeros(count), 0.0, 1.0)
+
+    @lazy
     def balancing(self) -> bool:
         """Whether the best powers give every UE the same SINR."""
         return self.goal.minimum_only and not self.fixed_power
@@ -109,40 +115,40 @@ class Point:
         """Return the same decision in another terrain of the same problem."""
         return replace(self, terrain=terrain)
 
-    @cached_property
+    @lazy
     def sinr(self) -> Floats:
         return coupled_sinr(self.own, self.cross, self.power)
 
-    @cached_property
+    @lazy
     def se(self) -> Floats:
         return self.terrain.problem.se_per_nat * np.log1p(self.sinr)
 
-    @cached_property
+    @lazy
     def feasible(self) -> bool:
         return bool(
             self.sinr.min() >= self.terrain.problem.scenario.min_sinr * (1 + QOS_MARGIN / 4)
         )
 
-    @cached_property
+    @lazy
     def shortfall(self) -> float:
         """The SE that the UEs lack for their QoS, in all."""
         min_se = self.terrain.problem.scenario.min_se
         return 0.0 if self.feasible else float(np.maximum(min_se - self.se, 0).sum())
 
-    @cached_property
+    @lazy
     def links_per_ue(self) -> Integers:
         return self.links.sum(axis=1)
 
-    @cached_property
+    @lazy
     def awake(self) -> Flags:
         return np.asarray(self.links.any(axis=0))
 
-    @cached_property
+    @lazy
     def power_w(self) -> float:
         totals = self.power.sum(), float(self.awake.sum()), self.links_per_ue @ self.se
         return consumed_w(self.terrain.power_model, *totals)
 
-    @cached_property
+    @lazy
     def utility(self) -> float:
         goal, scenario = self.terrain.goal, self.terrain.problem.scenario
         return float(
@@ -152,14 +158,14 @@ class Point:
     @property
     def objective(self) -> float:
         link_penalty = self.terrain.problem.scenario.link_penalty
-        return self.utility - link_penalty * np.count_nonzero(self.links)
+        return self.utility - link_penalty * int(np.count_nonzero(self.links))
 
-    @cached_property
+    @lazy
     def earnings(self) -> float:
         """The utility less the links, at the terrain's prices."""
         return self.utility - float(np.vdot(self.terrain.link_price, self.links))
 
-    @property
+    @lazy
     def merit(self) -> float:
         """The reward, with links at the terrain's prices."""
         return self.earnings - self.terrain.problem.scenario.qos_penalty * self.shortfall
@@ -168,11 +174,11 @@ class Point:
         """Whether this is the better answer: QoS comes first, and then the merit."""
         return (self.feasible, self.merit) > (other.feasible, other.merit + by)
 
-    @cached_property
+    @lazy
     def local_goal(self) -> LocalGoal:
         terrain, count = self.terrain, len(self.power)
         if terrain.goal.additive:
-            return LocalGoal(np.ones(count), np.zeros(count), 0.0, 1.0)
+            return terrain.sum_goal
         se, scenario = self.se, terrain.problem.scenario
         per_se, per_w = terrain.goal.slopes(se, self.power_w, scenario)
         scale = float(np.abs(per_se) @ (se + 1e-9) / (se + 1e-9).sum()) or 1.0

@@ -59,7 +59,7 @@ def _maximised(point: Point, extra_bend: float) -> Point:
 
 
 def _utility(point: Point, extra_bend: float) -> Utility:
-    """Match the goal's slope and bend in each SE. That is exact for sums of SEs or of their logs."""
+    """Match the goal's slope and bend in each SE, which is exact for sums of SEs or of logs."""
     goal = point.local_goal
     if point.terrain.goal.additive:
         return Utility(goal.per_se, goal.bend)

@@ -30,16 +30,19 @@ def given_start(terrain: Terrain, links: Flags, power: Floats) -> Point:
     return with_best_power(terrain.point(links, power))
 
 
-def other_starts(first: Point) -> Iterator[Point]:
-    """Yield starts that differ from the first as much as a few rules can."""
+def other_powers(first: Point) -> Iterator[Point]:
+    """Yield the first start's links at full power, and at two kinds of fractional power."""
     terrain, gain = first.terrain, first.terrain.problem.network.gain
-    if not terrain.fixed_power:
-        for exponent in (0.0, 0.5, 1.0):
-            yield terrain.point(first.links, rules.fractional_power(gain, exponent))
-    if not terrain.fixed_links:
-        for count in (len(gain), 1):
-            power = first.power if terrain.fixed_power else np.ones(len(first.power))
-            yield with_best_power(terrain.point(best_few_links(terrain, count), power))
+    for exponent in () if terrain.fixed_power else (0.0, 0.5, 1.0):
+        yield terrain.point(first.links, rules.fractional_power(gain, exponent))
+
+
+def other_links(first: Point) -> Iterator[Point]:
+    """Yield starts with every link, and with one for each UE."""
+    terrain = first.terrain
+    power = first.power if terrain.fixed_power else np.ones(len(first.power))
+    for count in () if terrain.fixed_links else (first.links.shape[1], 1):
+        yield with_best_power(terrain.point(best_few_links(terrain, count), power))
 
 
 def shaken(point: Point, rng: np.random.Generator) -> Point:

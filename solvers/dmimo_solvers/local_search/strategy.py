@@ -1,6 +1,7 @@
 """Which climbs a search makes, and in what order."""
 
 import itertools
+import math
 from dataclasses import replace
 
 from dmimo_solvers.local_search import qos, sleep, starts
@@ -10,8 +11,11 @@ from dmimo_solvers.local_search.link_step import wake_price
 from dmimo_solvers.local_search.pilots import annealed_pilots
 from dmimo_solvers.local_search.point import Point
 
-_SLEEP_TRIALS = 40
 _FEW_UES = 32
+_TIGHT_MULTIPLIER = 8.0  # in typical slopes of the goal
+_SLEEP_TRIALS, _SLEEP_TRIALS_IN_A_RESTART = 40, 6
+_PILOT_ROUNDS, _PILOT_HEAT, _PILOT_MOVES_PER_UE = 3, 0.05, 500
+_RESTART_HEATS, _RESTART_MOVES_PER_UE = (0.005, 0.08), 300
 _BRIEF = Effort(rounds=4, afresh_rounds=(0, 1), first_swap_round=1, losses=1)
 _RESTART = Effort(afresh_rounds=(0, 1), first_swap_round=1)
 
@@ -27,34 +31,67 @@ def solve(climber: Climber, start: Point, *, thorough: bool = True) -> None:
         if terrain.balancing:  # the reward may rather give some UEs up
             rounded = replace(terrain, goal=replace(terrain.goal, minimum_only=False))
             start = rounded.point(start.links, start.power)
-        for other in itertools.islice(starts.other_starts(start), 2 * thorough):
+        for other in itertools.islice(starts.other_powers(start), 2 * thorough):
             climber.climb(other)
-    if thorough and (len(start.power) < _FEW_UES or terrain.fixed_links):
-        for other in starts.other_starts(start.on(climber.best.terrain)):
-            climber.climb(other)
-    _let_aps_sleep(climber, _SLEEP_TRIALS)
+    if thorough:
+        _try_other_starts(climber, start)
+    if _aps_may_sleep(climber.best):
+        climber.climb(climber.keep(sleep.with_best_awake(climber.best, _SLEEP_TRIALS)))
 
 
 def solve_with_pilots(climber: Climber, start: Point) -> None:
     """Anneal the pilots and search under them, several times."""
-    for attempt in range(3):
-        point = climber.best if attempt else start
+    for attempt in range(_PILOT_ROUNDS):
+        point, own = climber.best if attempt else start, Climber()
         terrain = start.terrain.with_pilots(point.terrain.problem.pilots)
-        pilots = annealed_pilots(point.on(terrain), 0.05, 500, climber.rng)
-        terrain = terrain.with_pilots(pilots)
-        own = Climber()
-        solve(own, terrain.point(point.links, start.power))
+        pilots = annealed_pilots(point.on(terrain), _PILOT_HEAT, _PILOT_MOVES_PER_UE, climber.rng)
+        solve(own, terrain.with_pilots(pilots).point(point.links, start.power))
         climber.keep(own.best)
 
 
 def restart(climber: Climber, restarts: int, *, choose_pilots: bool) -> None:
-    """Shake the best point and climb again, so many times."""
+    """Shake the best point and climb again, so many times.
+
+    Where pilots or sleep are decided, most is left to find in those, so three in four shake them.
+    """
     climber.climb(climber.best, _RESTART)
-    for _ in range(restarts):
-        climber.climb(starts.shaken(climber.best, climber.rng), _RESTART)
+    for index in range(restarts):
+        sleeping = _aps_may_sleep(climber.best)
+        if index % 4 == 3 or not (choose_pilots or sleeping):
+            climber.climb(starts.shaken(climber.best, climber.rng), _RESTART)
+            continue
+        if choose_pilots:
+            _shake_pilots(climber)
+        if sleeping:
+            top = climber.climb(sleep.shaken_awake(climber.best, climber.rng), _BRIEF)
+            climber.keep(sleep.with_best_awake(top, _SLEEP_TRIALS_IN_A_RESTART))
 
 
-def _let_aps_sleep(climber: Climber, trials: int) -> None:
+def _try_other_starts(climber: Climber, start: Point) -> None:
+    """One local optimum can be far below another where UEs are few, or where QoS is tight.
+
+    Two UEs on one pilot that lean on the same APs then hold the whole network's powers down, and
+    neither gains by leaving those APs on its own.
+    """
     best = climber.best
-    if wake_price(best) > 0 and not best.terrain.fixed_links:
-        climber.climb(climber.keep(sleep.with_best_awake(best, trials)))
+    start = start.on(best.terrain)
+    few = len(start.power) < _FEW_UES or start.terrain.fixed_links
+    tight = best.multipliers.max() > _TIGHT_MULTIPLIER * best.local_goal.scale
+    if few:
+        for other in starts.other_powers(start):
+            climber.climb(other)
+    if few or (tight and best.feasible and not best.terrain.balancing):
+        for other in starts.other_links(start):
+            climber.climb(other)
+
+
+def _shake_pilots(climber: Climber) -> None:
+    best, rng = climber.best, climber.rng
+    heat = math.exp(rng.uniform(*map(math.log, _RESTART_HEATS)))
+    terrain = best.terrain.with_pilots(annealed_pilots(best, heat, _RESTART_MOVES_PER_UE, rng))
+    power = best.power if terrain.fixed_power else best.power**0.5 * terrain.start_power**0.5
+    climber.climb(terrain.point(best.links, power), _RESTART)
+
+
+def _aps_may_sleep(point: Point) -> bool:
+    return wake_price(point) > 0 and not point.terrain.fixed_links
