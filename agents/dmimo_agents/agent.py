@@ -1,5 +1,6 @@
 """A graph network as a policy. It decides in NumPy, and needs no torch."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,8 @@ class GraphAgent(BatchPolicy):
     """Plays a graph network's most likely action, with no search or repair after it.
 
     Args:
+        network: `Weights`, or a live `GraphNetwork`, whose weights are copied.
+        seen_networks: Fingerprints of the networks that it was trained on.
         experience: What it was trained on, by which a comparison warns.
         passes: How often it corrects its own decision. By default as often as in training.
     """
@@ -28,13 +31,16 @@ class GraphAgent(BatchPolicy):
     def __init__(
         self,
         env: Any,
-        weights: Weights,
+        network: Any,
+        seen_networks: Sequence[str] = (),
+        *,
         experience: Experience | None = None,
         passes: int | None = None,
     ) -> None:
         super().__init__(env)
+        weights = network if isinstance(network, Weights) else network.weights()
         self._network, self._architecture = FrozenNetwork(weights), weights.architecture
-        self._experience = experience or Experience()
+        self._experience = experience or Experience(seen_networks=seen_networks)
         self.trained_on, self.seen_networks = self._experience.task, self._experience.seen_networks
         given = self._architecture.passes if passes is None else passes
         self.passes = check_integer("passes", given, 1, MAX_PASSES)

@@ -22,7 +22,7 @@ class Ends(NamedTuple):
 
 
 ENDS = {
-    1: Ends(len(version1.LINK_INPUTS), len(version1.UE_INPUTS), 1, 2.0, centred=True),
+    1: Ends(version1.NUM_LINK_INPUTS, version1.NUM_UE_INPUTS, 1, 2.0, centred=True),
     2: Ends(version2.NUM_LINK_INPUTS, version2.NUM_UE_INPUTS, version2.NUM_POWER_BASES, 0.5, False),
 }
 

@@ -20,51 +20,94 @@ class Weights(NamedTuple):
     tensors: dict[str, Singles]
 
 
+class _Linear(NamedTuple):
+    weight: Singles  # (inputs, outputs)
+    bias: Singles
+
+    def __call__(self, inputs: Singles) -> Singles:
+        outputs = inputs @ self.weight
+        outputs += self.bias
+        return outputs
+
+
+class _UeUpdate(NamedTuple):
+    half_hidden: _Linear
+    output: _Linear
+
+    def __call__(self, graph: Graph, links: Singles, ues: Singles) -> None:
+        count = len(ues)
+        from_links = (graph.link_pools @ links).reshape(count, -1)
+        from_ues = (graph.ue_pools.reshape(-1, count) @ ues).reshape(3, count, -1)
+        half = self.half_hidden(np.concatenate((ues, from_links, *from_ues), axis=1))
+        half += half * np.tanh(half)  # SiLU, without overflow
+        ues += self.output(half)
+
+
+class _Layer(NamedTuple):
+    update_ues: _UeUpdate
+    from_link: Singles
+    from_ue: _Linear
+    from_ap: Singles
+
+
 class FrozenNetwork:
     """Computes what `GraphNetwork` does, without torch."""
 
     def __init__(self, weights: Weights) -> None:
-        self._num_layers, self._ends = weights.architecture.num_layers, weights.architecture.ends
-        self._weights = {name: tensor.T.copy() for name, tensor in weights.tensors.items()}
+        def matrix(name: str) -> Singles:
+            return weights.tensors[f"{name}.weight"].T.copy()
+
+        def linear(name: str, factor: float = 1.0) -> _Linear:
+            return _Linear(factor * matrix(name), factor * weights.tensors[f"{name}.bias"])
+
+        def ue_update(name: str) -> _UeUpdate:
+            return _UeUpdate(linear(f"{name}.hidden", 0.5), linear(f"{name}.output"))
+
+        self._ends = weights.architecture.ends
+        self._link_input, self._ue_input = linear("link_input"), linear("ue_input")
+        self._layers = [
+            _Layer(
+                ue_update(f"{name}.ue_update"),
+                matrix(f"{name}.from_link"),
+                linear(f"{name}.from_ue"),
+                matrix(f"{name}.from_ap"),
+            )
+            for name in (f"layers.{index}" for index in range(weights.architecture.num_layers))
+        ]
+        self._last_ue_update = ue_update("last_ue_update")
+        self._link_head, self._power_head = linear("link_head", LOGIT_SCALE), linear("power_head")
 
     def __call__(self, graph: Graph) -> tuple[Singles, Singles]:
         """Return link logits (T, C) and log powers (T,) for a graph without its batch axis."""
-        shape = graph.aps.shape
-        links = self._linear("link_input", graph.link_features.reshape(graph.aps.size, -1))
-        by_ue, ues = links.reshape(*shape, -1), self._linear("ue_input", graph.ue_features)
-        for layer in (f"layers.{index}" for index in range(self._num_layers)):
-            self._update_ues(f"{layer}.ue_update", graph, by_ue, ues)
-            aps = graph.ap_pools @ self._linear(f"{layer}.from_ap", ues)
-            update = self._linear(f"{layer}.from_link", links).reshape(by_ue.shape)
-            _update_links(by_ue, update, self._linear(f"{layer}.from_ue", ues), aps, graph.aps)
-        self._update_ues("last_ue_update", graph, by_ue, ues)
-        logits = LOGIT_SCALE * self._linear("link_head", links).reshape(shape)
+        num_ues, count = graph.aps.shape
+        links = graph.link_features.reshape(num_ues * count, -1) @ self._link_input.weight
+        in_rows, by_ue = links.reshape(num_ues, -1), links.reshape(num_ues, count, -1)
+        in_rows += self._link_input.bias[None].repeat(count, axis=0).ravel()  # long rows add faster
+        ues = self._ue_input(graph.ue_features)
+        for layer in self._layers:
+            layer.update_ues(graph, by_ue, ues)
+            from_ap = graph.ap_pools @ (ues @ layer.from_ap)
+            _update_links(links, links @ layer.from_link, layer.from_ue(ues), from_ap, graph.aps)
+        self._last_ue_update(graph, by_ue, ues)
+        logits = self._link_head(links).reshape(num_ues, count)
         if self._ends.centred:
             ues -= ues.mean(axis=0)
-        step = POWER_SCALE * (self._linear("power_head", ues) * graph.power_basis).sum(axis=1)
+        step = POWER_SCALE * np.vecdot(self._power_head(ues), graph.power_basis)
         log_power = graph.log_power + POWER_RANGE * np.tanh(step / POWER_RANGE)
         return self._ends.kept_logit * graph.links + logits, log_power
-
-    def _linear(self, name: str, inputs: Singles) -> Singles:
-        outputs = inputs @ self._weights[f"{name}.weight"]
-        if (bias := self._weights.get(f"{name}.bias")) is not None:
-            outputs += bias
-        return outputs
-
-    def _update_ues(self, name: str, graph: Graph, links: Singles, ues: Singles) -> None:
-        from_links = (graph.link_pools @ links).reshape(len(ues), -1)
-        pooled = np.concatenate([ues, from_links, *(graph.ue_pools @ ues)], axis=1)
-        half = 0.5 * self._linear(f"{name}.hidden", pooled)
-        ues += self._linear(f"{name}.output", half + half * np.tanh(half))  # SiLU, without overflow
 
 
 @compiled
 def _update_links(
     links: Singles, from_link: Singles, from_ue: Singles, from_ap: Singles, aps: Integers
 ) -> None:
-    for ue in range(links.shape[0]):
-        for link in range(links.shape[1]):
-            at_ap = from_ap[aps[ue, link]]
-            for unit in range(links.shape[2]):
-                update = from_link[ue, link, unit] + from_ue[ue, unit] + at_ap[unit]
-                links[ue, link, unit] += max(update, np.float32(0))
+    """Add to each link, of (T * C, width), the positive part of what it gets from three sides."""
+    num_ues, count = aps.shape
+    for ue in range(num_ues):
+        for link in range(count):
+            row, ap = ue * count + link, np.uint64(aps[ue, link])
+            for unit in range(links.shape[1]):
+                from_link[row, unit] += from_ue[ue, unit] + from_ap[ap, unit]
+    total, update = links.reshape(-1), from_link.reshape(-1)
+    for entry in range(len(total)):
+        total[entry] += max(update[entry], np.float32(0))

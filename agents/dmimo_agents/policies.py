@@ -24,7 +24,7 @@ def load_weights(path: Path, env: Any, passes: int | None = None) -> GraphAgent:
         experience = Experience.of_metadata(metadata)
     except (ValueError, TypeError, AttributeError):
         raise InputError(f"{path} is damaged: its record of training is not valid") from None
-    return GraphAgent(env, weights, experience, passes)
+    return GraphAgent(env, weights, experience=experience, passes=passes)
 
 
 def load_sb3_model(path: Path, env: Any) -> Policy:

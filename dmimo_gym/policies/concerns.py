@@ -16,7 +16,7 @@ def concerns(label: str, policy: Any, task: Task) -> list[str]:
 
     They come from its optional attributes: `warnings`, which are whole sentences; `seen_networks`,
     the fingerprints of those that it was trained on; `trained_on`, a `Task.to_dict()`; and
-    `task_notes(task)`, which returns sentences or what follows the label in them.
+    `task_notes(task)`, which returns sentences without their subject.
     """
     found = [text for text in _listed(getattr(policy, "warnings", ())) if isinstance(text, str)]
     if seen := set(_listed(getattr(policy, "seen_networks", ()))):
@@ -31,7 +31,7 @@ def concerns(label: str, policy: Any, task: Task) -> list[str]:
     if isinstance(trained_on, Mapping) and (changed := _differences(trained_on, task)):
         found.append(f"{label} was trained under other settings: {'; '.join(changed)}")
     if notes := getattr(policy, "task_notes", None):
-        found += [note if label in note else f"{label}: {note}" for note in notes(task)]
+        found += [f"{label} {note}" for note in notes(task)]
     return list(dict.fromkeys(found))
 
 

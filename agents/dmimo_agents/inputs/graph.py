@@ -1,11 +1,9 @@
-"""The graph that the network reads, and how a table of inputs becomes its features."""
+"""The graph that the network reads."""
 
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-
-from dmimo_gym.arrays import Singles
 
 TINY = 1e-30
 LIMIT = 4.0
@@ -26,39 +24,16 @@ class Graph(NamedTuple):
 
 
 class Input(NamedTuple):
-    """One input: `(value - centre) / spread`, kept within +-4."""
+    """One input of a whole network: `(value - centre) / spread`, kept within +-4."""
 
     name: str
-    value: Callable[[Any], Any]  # of the measurements
+    value: Callable[[Any], float]  # of the measurements
     centre: float = 0.0
     spread: float = 1.0
 
-
-class InputTable:
-    """The inputs of every link, or of every UE."""
-
-    def __init__(self, *inputs: Input) -> None:
-        self.inputs = inputs
-        self._centres = np.array([[one.centre] for one in inputs], np.float32)
-        self._factors = np.array([[1 / one.spread] for one in inputs], np.float32)
-
-    def __len__(self) -> int:
-        return len(self.inputs)
-
-    def features(self, measured: Any, shape: Sequence[int]) -> Singles:
-        """Return (*shape, inputs)."""
-        values = np.empty((len(self), *shape), np.float32)
-        for index, one in enumerate(self.inputs):
-            values[index] = one.value(measured)
-        rows = values.reshape(len(self), -1)
-        rows -= self._centres
-        rows *= self._factors
-        return np.clip(rows, -LIMIT, LIMIT, out=rows).T.reshape(*shape, -1)
-
-
-def log(values: Any) -> Any:
-    """Return the logarithm, which is finite at 0 too."""
-    return np.log(values + TINY)
+    def feature(self, measured: Any) -> float:
+        """Return the scaled value."""
+        return min(max((self.value(measured) - self.centre) / self.spread, -LIMIT), LIMIT)
 
 
 def stacked(graphs: Sequence[Graph]) -> Graph:

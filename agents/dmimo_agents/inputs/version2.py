@@ -7,8 +7,9 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy import float32 as single
 
-from dmimo_agents.inputs.graph import LIMIT, TINY, Graph, Input, InputTable
+from dmimo_agents.inputs.graph import LIMIT, TINY, Graph, Input
 from dmimo_agents.inputs.measurement import Candidates, Measurement, Setting, Ues, Worth
 from dmimo_gym.arrays import Floats, Integers, Singles
 from dmimo_gym.jit import compiled
@@ -17,7 +18,7 @@ from dmimo_gym.model.receivers.base import Flips
 NUM_POWER_BASES = 3
 
 # fmt: off
-TASK_INPUTS = InputTable(
+TASK_INPUTS = (
     Input("passes so far", lambda m: math.log1p(min(m.passes_before, 7)), 1.3, 0.7),
     Input("price of a link", lambda m: math.log(m.situation.setting.usual_price), -6.0, 1.5),
     Input("price of a handover", lambda m: math.asinh(50 * m.situation.handover_cost)),
@@ -84,9 +85,10 @@ NUM_UE_INPUTS = len(UeInputs._fields) + len(TASK_INPUTS)
 def build_graph(m: Measurement) -> Graph:
     """Return the graph of a measured decision."""
     situation, (num_ues, count) = m.situation, m.links.aps.shape
+    link_inputs = np.empty((NUM_LINK_INPUTS, num_ues, count), np.float32)  # so loops vectorise
     graph = Graph(
         m.links.aps,
-        np.empty((num_ues, count, NUM_LINK_INPUTS), np.float32),
+        link_inputs.transpose(1, 2, 0),
         np.empty((num_ues, NUM_UE_INPUTS), np.float32),
         np.empty((num_ues, count), np.float32),
         m.ues.log_power.astype(np.float32),
@@ -95,57 +97,61 @@ def build_graph(m: Measurement) -> Graph:
         np.empty((3, num_ues, num_ues), np.float32),
         _ap_pools(situation.leak_by_ap, m.ues.power, m.received),
     )
-    _fill_links(graph, m.links, m.flips, m.ues, m.worth, situation.setting)
+    _fill_links(link_inputs, m.links, m.flips, m.ues, m.worth, situation.setting)
+    _fill_link_pools(graph.links, graph.link_pools, m.links, m.flips.weights)
     _fill_ues(
         graph, m.ues, m.ues_before, m.worth, situation.channel.sharers.pilots, situation.setting
     )
-    graph.ue_features[:, -len(TASK_INPUTS) :] = TASK_INPUTS.features(m, ())
+    graph.ue_features[:, -len(TASK_INPUTS) :] = [one.feature(m) for one in TASK_INPUTS]
     return graph
 
 
 @compiled
 def _log(value: float) -> float:
     """Return the logarithm to within 0.006, from the bits of a float, at a tenth of the cost."""
-    bits = np.float32(value + TINY).view(np.int32)
-    fraction = (bits & 0x7FFFFF) * 2.0**-23
-    return (bits * 2.0**-23 - 127 + 0.346 * fraction * (1 - fraction)) * math.log(2)
+    bits, unit = single(value + TINY).view(np.int32), single(2.0**-23)
+    fraction = single(np.int32(bits & 0x7FFFFF)) * unit
+    bend = single(0.346) * fraction * (single(1) - fraction)
+    return (single(np.int32(bits - 0x3F800000)) * unit + bend) * single(math.log(2))
 
 
 @compiled
 def _signed_log(value: float) -> float:
-    return math.copysign(_log(1 + abs(value)), value)
+    return np.copysign(_log(1 + abs(value)), single(value))
 
 
 @compiled
 def _scaled(value: float, centre: float, spread: float) -> float:
-    return min(max((value - centre) * (1 / spread), -LIMIT), LIMIT)
+    scaled = (single(value) - single(centre)) * single(1 / spread)
+    return min(max(scaled, single(-LIMIT)), single(LIMIT))
 
 
 @compiled
 def _fill_links(
-    graph: Graph, links: Candidates, flips: Flips, ues: Ues, worth: Worth, setting: Setting
+    features: Singles, links: Candidates, flips: Flips, ues: Ues, worth: Worth, setting: Setting
 ) -> None:
     count, per_price = links.aps.shape[1], 1 / setting.usual_price
     for ue in range(len(links.aps)):
         sinr, power, of_se = ues.sinr[ue], ues.power[ue], worth.of_se[ue]
-        with_qos, all_merit, all_received, all_amplitude = of_se + worth.of_qos[ue], TINY, 1.0, TINY
+        with_qos, all_merit, all_received = of_se + worth.of_qos[ue], TINY, 1.0
         for link in range(count):
             estimate, on = links.quality[ue, link] * links.snr[ue, link], links.on[ue, link]
             all_merit += on * estimate / links.received[ue, link]
             all_received += on * links.received[ue, link]
-            all_amplitude += estimate * abs(flips.weights[ue, link])
         per_merit, per_received = 1 / all_merit, ues.num_links[ue] / all_received
-        per_amplitude, per_gain = 1 / all_amplitude, 1 / (setting.array_gain * power)
+        per_gain = 1 / (setting.array_gain * power)
         for link in range(count):
             at = (ue, link)
             snr, received, sign = links.snr[at], links.received[at], 2.0 * links.on[at] - 1
             heard, price, flipped = snr / received, links.price[at], flips.flipped_sinr[at]
             merit, added_sinr = links.quality[at] * heard + TINY, sign * (sinr - flipped)
             added_se = setting.se_per_nat * 2 * added_sinr / (2 + sinr + flipped)  # close if small
-            # fmt: off
+            over_ideal = added_sinr * per_gain / merit
+            net = (of_se * added_se - price) * per_price
+            net_with_qos = (with_qos * added_se - price) * per_price
             inputs = LinkInputs(
-                on=sign,
-                was_on=1.0 * links.was_on[at],
+                on=single(sign),
+                was_on=single(links.was_on[at]),
                 snr=_scaled(_log(snr), 1.0, 3.5),
                 quality=_scaled(_log(links.quality[at]), -1.5, 1.5),
                 share_at_ap=_scaled(_log(power * heard), -3.5, 2.0),
@@ -153,18 +159,26 @@ def _fill_links(
                 received_over_mean=_scaled(_log(received * per_received), 0.0, 1.0),
                 other_users=_scaled(_log(1 + links.other_users[at]), 1.5, 1.0),
                 price_over_usual=_scaled(_signed_log(price * per_price - 1), 0.0, 1.5),
-                added_sinr_over_ideal=_scaled(_signed_log(3 * added_sinr * per_gain / merit), 0.3, 1.0),
+                added_sinr_over_ideal=_scaled(_signed_log(3 * over_ideal), 0.3, 1.0),
                 added_se=_scaled(_signed_log(1000 * added_se), 0.0, 2.5),
-                net_gain=_scaled(_signed_log(4 * (of_se * added_se - price) * per_price), 0.0, 2.0),
-                net_gain_with_qos=_scaled(_signed_log(4 * (with_qos * added_se - price) * per_price), 0.0, 2.0),
+                net_gain=_scaled(_signed_log(4 * net), 0.0, 2.0),
+                net_gain_with_qos=_scaled(_signed_log(4 * net_with_qos), 0.0, 2.0),
             )
-            # fmt: on
-            for index in range(len(inputs)):
-                graph.link_features[ue, link, index] = inputs[index]
-            graph.links[at] = sign if snr > 0 else -1e3
-            graph.link_pools[ue, 0, link] = 1 / count
-            amplitude = links.quality[at] * snr * abs(flips.weights[at])
-            graph.link_pools[ue, 1, link] = amplitude * per_amplitude
+            for index in range(NUM_LINK_INPUTS):
+                features[index, ue, link] = inputs[index]
+
+
+@compiled
+def _fill_link_pools(signs: Singles, pools: Singles, links: Candidates, weights: Floats) -> None:
+    num_ues, count = signs.shape
+    for ue in range(num_ues):
+        total = TINY
+        for link in range(count):
+            total += links.quality[ue, link] * links.snr[ue, link] * abs(weights[ue, link])
+        for link in range(count):
+            amplitude = links.quality[ue, link] * links.snr[ue, link] * abs(weights[ue, link])
+            signs[ue, link] = 2.0 * links.on[ue, link] - 1 if links.snr[ue, link] > 0 else -1e3
+            pools[ue, 0, link], pools[ue, 1, link] = 1 / count, amplitude * (1 / total)
 
 
 @compiled
@@ -201,7 +215,7 @@ def _fill_ues(
         per_worth = own_slope / (abs(worth.harm_with_qos[ue]) + TINY)
         balance = np.log(of_se * per_worth + TINY)
         balance_if_below = np.log((of_se + setting.qos_penalty) * per_worth + TINY)
-        # fmt: off
+        sinr_change = ues.log_sinr[ue] - before.log_sinr[ue]
         inputs = UeInputs(
             power=_scaled(log_power, -1.5, 2.5),
             near_full_power=_scaled(ues.power[ue] ** 8, 0.2, 0.4),
@@ -225,9 +239,8 @@ def _fill_ues(
             worst_interferer_share=_scaled(_log(worst), -2.0, 1.0),
             largest_share_caused=_scaled(_log(largest), -2.0, 1.2),
             power_change=_scaled(_signed_log(40 * (log_power - before.log_power[ue])), 0.0, 2.0),
-            sinr_change=_scaled(_signed_log(40 * (ues.log_sinr[ue] - before.log_sinr[ue])), 0.0, 2.0),
+            sinr_change=_scaled(_signed_log(40 * sinr_change), 0.0, 2.0),
         )
-        # fmt: on
         for index in range(len(inputs)):
             graph.ue_features[ue, index] = inputs[index]
         basis = (

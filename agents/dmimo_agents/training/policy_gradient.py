@@ -100,7 +100,7 @@ class _Batch:
 
 
 class PolicyGradient:
-    """Trains `network` on the tasks that `draw_task` gives, on a schedule of `total_steps` passes."""
+    """Trains `network` on the tasks of `draw_task`, on a schedule of `total_steps` passes."""
 
     def __init__(
         self,
