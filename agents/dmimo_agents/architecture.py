@@ -77,4 +77,4 @@ class Architecture:
         return shapes
 
 
-GENERALIST = Architecture(ue_width=32, num_layers=2, mobile=True, version=2, passes=8)
+GENERALIST = Architecture(ue_width=24, num_layers=2, mobile=True, version=2, passes=6)

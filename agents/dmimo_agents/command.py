@@ -12,7 +12,7 @@ from dmimo_gym.errors import check_choices, require_extra
 from dmimo_gym.escaping import printable
 
 DEFAULT_STEPS = {
-    "generalist": 480_000,
+    "generalist": 720_000,
     "graph": 320_000,
     "ppo": 614_400,
     "stock-ppo": 102_400,
@@ -43,7 +43,7 @@ def train(
         ),
     ] = None,
     passes: Annotated[
-        int | None, Option(help="How often generalist corrects its answer. Default: 8.")
+        int | None, Option(help="How often generalist corrects its answer. Default: 6.")
     ] = None,
     resume: shared.ResumeOption = False,
     as_json: shared.JsonOption = False,

@@ -199,23 +199,22 @@ def power_coupling(
     """
     num_ues, num_aps = weights.shape
     own, cross = np.zeros(num_ues), np.zeros((num_ues, num_ues))
-    quality, gain = channel.quality, channel.array_gain
+    quality, gain, amplitude = channel.quality, channel.array_gain, np.empty(num_ues)
     for ue in range(num_ues):
         sharers, noise = sharers_of(channel.sharers, ue), 0.0
+        for sharer in sharers:
+            amplitude[sharer] = 0.0
         for ap in range(num_aps):
             if weights[ue, ap] != 0:
                 variance = squared_weights[ue, ap] * quality[ue, ap] * channel.snr[ue, ap]
                 noise += variance
                 for other in range(num_ues):
                     cross[ue, other] += variance * leak_by_ap[ap, other]
+                for sharer in sharers:
+                    amplitude[sharer] += weights[ue, ap] * quality[ue, ap] * channel.snr[sharer, ap]
+        own[ue], amplitude[ue] = gain * amplitude[ue] ** 2, 0.0
         for sharer in sharers:
-            amplitude = 0.0
-            for ap in range(num_aps):
-                amplitude += weights[ue, ap] * quality[ue, ap] * channel.snr[sharer, ap]
-            if sharer == ue:
-                own[ue] = gain * amplitude**2
-            else:
-                cross[ue, sharer] += gain * amplitude**2
+            cross[ue, sharer] += gain * amplitude[sharer] ** 2
         scale = 1 / noise if noise > 1e-150 else 0.0
         own[ue] *= scale
         for other in range(num_ues):

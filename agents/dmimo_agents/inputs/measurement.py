@@ -16,12 +16,13 @@ from dmimo_gym.jit import compiled
 from dmimo_gym.model import sinr as formula
 from dmimo_gym.model.energy import PowerModel, consumed_w
 from dmimo_gym.model.goals import goal_of
-from dmimo_gym.model.receivers import receiver_of
+from dmimo_gym.model.receivers import lsfd, receiver_of
 from dmimo_gym.model.sinr import Channel
 
 # Shares of a handover's price. It is paid once, and the link then earns for several steps.
 NEW_LINK_SHARE = 0.2
 KEPT_LINK_SHARE = 0.0
+_SCREENED_APS = 72  # beyond the candidates
 _MOST_GAP = 10.0
 
 
@@ -84,7 +85,7 @@ class Decision(NamedTuple):
     def num_candidates(self) -> int:
         """Return how many links of each UE to consider: half as many again as are on, and more."""
         counts = self.links.sum(axis=1).tolist()
-        wanted = max(1.5 * sum(counts) / len(counts) + 12, max(counts) + 2)
+        wanted = max(1.5 * sum(counts) / len(counts) + 8, max(counts) + 2)
         return min(8 * math.ceil(wanted / 8), self.links.shape[1])
 
 
@@ -124,8 +125,21 @@ class Situation:
 
     def best_aps(self, received: Floats, preferred: Flags, count: int) -> Integers:
         """Return each UE's best APs (T, count), by estimate variance over what the AP receives."""
-        merit = _merit(self.channel, received, preferred)
-        return _at_least(merit, np.partition(merit, -count, axis=1)[:, -count].copy(), count)
+        return _highest(_merit(self.channel, received, preferred), count)
+
+    def candidate_aps(self, links: Flags, power: Floats, received: Floats, count: int) -> Integers:
+        """Return the APs (T, count) whose links a pass decides: those in use, and the best others.
+
+        Under LSFD an AP that hardly hears a UE can still cancel its contamination, so there the
+        best are those whose link would add the most SINR.
+        """
+        preferred, width = links | self.last_links, min(count + _SCREENED_APS, len(received))
+        if not self.receiver.adaptive or width == count:
+            return self.best_aps(received, preferred, count)
+        ues, wide = np.arange(len(links))[:, None], self.best_aps(received, preferred, width)
+        flips = self.receiver.flips(self.channel, wide, links[ues, wide], power)
+        gains = np.where(preferred[ues, wide], np.inf, flips.flipped_sinr)
+        return wide[ues, _highest(gains, count)]
 
 
 class Measurement:
@@ -142,11 +156,12 @@ class Measurement:
         )
         self.received = formula.received_power(channel, power)
         if isinstance(aps := candidates, int):
-            aps = situation.best_aps(self.received, decision.links | last_links, aps)
+            aps = situation.candidate_aps(decision.links, power, self.received, aps)
         self.links, num_awake = _candidates(
             channel, aps, decision.links, last_links, situation.link_price, self.received
         )
         self.flips = situation.receiver.flips(channel, aps, self.links.on, power)
+        self.ideal = lsfd.with_all_links(channel, aps, power, self.received)
         weights, squares = _over_all_aps(self.flips.weights, aps, len(self.received))
         own, cross = formula.power_coupling(channel, situation.leak_by_ap, weights, squares)
         self.ues = ues = _ues(own, cross, decision.log_power, self.links.on, setting)
@@ -161,6 +176,10 @@ class Measurement:
         self.worth = _worth(ues, per_se, -per_w * model.per_power_factor_w, of_qos, setting)
         self.passes_before: int = before.passes_before + 1 if before else 0
         self.ues_before: Ues = before.ues if before else ues
+
+
+def _highest(merit: Floats, count: int) -> Integers:
+    return _at_least(merit, np.partition(merit, -count, axis=1)[:, -count].copy(), count)
 
 
 @compiled

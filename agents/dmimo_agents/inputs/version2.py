@@ -14,12 +14,13 @@ from dmimo_agents.inputs.measurement import Candidates, Measurement, Setting, Ue
 from dmimo_gym.arrays import Floats, Integers, Singles
 from dmimo_gym.jit import compiled
 from dmimo_gym.model.receivers.base import Flips
+from dmimo_gym.model.receivers.lsfd import Ideal
 
 NUM_POWER_BASES = 3
 
 # fmt: off
 TASK_INPUTS = (
-    Input("passes so far", lambda m: math.log1p(min(m.passes_before, 7)), 1.3, 0.7),
+    Input("passes so far", lambda m: math.log1p(min(m.passes_before, 4)), 1.1, 0.6),
     Input("price of a link", lambda m: math.log(m.situation.setting.usual_price), -6.0, 1.5),
     Input("price of a handover", lambda m: math.asinh(50 * m.situation.handover_cost)),
     Input("QoS", lambda m: m.situation.scenario.min_se, 0.3, 0.25),
@@ -48,6 +49,8 @@ class LinkInputs(NamedTuple):
     added_se: float
     net_gain: float
     net_gain_with_qos: float
+    ideal_weight: float  # under LSFD with every candidate on, over that of the links in use
+    room_to_ideal: float  # of its UE's SINR
 
 
 class UeInputs(NamedTuple):
@@ -97,7 +100,7 @@ def build_graph(m: Measurement) -> Graph:
         np.empty((3, num_ues, num_ues), np.float32),
         _ap_pools(situation.leak_by_ap, m.ues.power, m.received),
     )
-    _fill_links(link_inputs, m.links, m.flips, m.ues, m.worth, situation.setting)
+    _fill_links(link_inputs, m.links, m.flips, m.ideal, m.ues, m.worth, situation.setting)
     _fill_link_pools(graph.links, graph.link_pools, m.links, m.flips.weights)
     _fill_ues(
         graph, m.ues, m.ues_before, m.worth, situation.channel.sharers.pilots, situation.setting
@@ -128,18 +131,28 @@ def _scaled(value: float, centre: float, spread: float) -> float:
 
 @compiled
 def _fill_links(
-    features: Singles, links: Candidates, flips: Flips, ues: Ues, worth: Worth, setting: Setting
+    features: Singles,
+    links: Candidates,
+    flips: Flips,
+    ideal: Ideal,
+    ues: Ues,
+    worth: Worth,
+    setting: Setting,
 ) -> None:
     count, per_price = links.aps.shape[1], 1 / setting.usual_price
     for ue in range(len(links.aps)):
         sinr, power, of_se = ues.sinr[ue], ues.power[ue], worth.of_se[ue]
         with_qos, all_merit, all_received = of_se + worth.of_qos[ue], TINY, 1.0
+        all_estimates = all_weighted = TINY
         for link in range(count):
             estimate, on = links.quality[ue, link] * links.snr[ue, link], links.on[ue, link]
             all_merit += on * estimate / links.received[ue, link]
             all_received += on * links.received[ue, link]
+            all_estimates += on * estimate
+            all_weighted += on * estimate * abs(ideal.weights[ue, link])
         per_merit, per_received = 1 / all_merit, ues.num_links[ue] / all_received
-        per_gain = 1 / (setting.array_gain * power)
+        per_gain, per_weight = 1 / (setting.array_gain * power), all_estimates / all_weighted
+        room = _log(0.01 + max(_log(ideal.sinr[ue] / (sinr + TINY)), 0.0))
         for link in range(count):
             at = (ue, link)
             snr, received, sign = links.snr[at], links.received[at], 2.0 * links.on[at] - 1
@@ -163,6 +176,8 @@ def _fill_links(
                 added_se=_scaled(_signed_log(1000 * added_se), 0.0, 2.5),
                 net_gain=_scaled(_signed_log(4 * net), 0.0, 2.0),
                 net_gain_with_qos=_scaled(_signed_log(4 * net_with_qos), 0.0, 2.0),
+                ideal_weight=_scaled(_signed_log(3 * ideal.weights[at] * per_weight), 0.7, 0.7),
+                room_to_ideal=_scaled(room, -1.8, 1.0),
             )
             for index in range(NUM_LINK_INPUTS):
                 features[index, ue, link] = inputs[index]

@@ -184,4 +184,23 @@ def _flips(channel: Channel, aps: Integers, is_on: Flags, power: Floats) -> Flip
     return flips
 
 
+class Ideal(NamedTuple):
+    """What LSFD makes of all of each UE's C candidate links."""
+
+    sinr: Floats  # (T,)
+    weights: Floats  # (T, C)
+
+
+@compiled
+def with_all_links(channel: Channel, aps: Integers, power: Floats, received: Floats) -> Ideal:
+    """Return the best weights of the links `aps`, whose SINR no choice among them can pass."""
+    ideal, all_on = Ideal(np.empty(len(aps)), np.empty(aps.shape)), np.ones(aps.shape[1])
+    for ue in range(len(aps)):
+        solved = whiten(link_terms(channel, ue, aps[ue], power, received))
+        ideal.sinr[ue] = decorrelate(solved, all_on)
+        for link in range(len(all_on)):
+            ideal.weights[ue, link] = solved.signal[link] * solved.scale[link]
+    return ideal
+
+
 RECEIVER = Receiver(_signal_and_interference, _weights, _flips, adaptive=True)

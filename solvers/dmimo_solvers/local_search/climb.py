@@ -5,18 +5,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dmimo_solvers.local_search.link_step import Reach, better_links
+from dmimo_solvers.local_search.link_step import Reach, aps_to_try, better_links
 from dmimo_solvers.local_search.point import Point
 from dmimo_solvers.local_search.power_step import qos_penalty, with_best_power
 
 _CAUTION_AFTER_A_LOSS = 4.0
+_RANKING_ROUNDS = (0, 2)
 
 
 class Effort(NamedTuple):
     """How long and how widely a climb searches."""
 
     rounds: int = 30
-    least_gain_per_ue: float = 2e-5  # in typical slopes of the goal
+    least_gain_per_ue: float = 6e-5  # in typical slopes of the goal
     afresh_rounds: tuple[int, ...] = (1,)
     first_swap_round: int = 2
     losses: int = 3  # rounds that may end lower than they began
@@ -34,7 +35,9 @@ def climb(start: Point, effort: Effort) -> Iterator[Point]:
     terrain, point, caution, losses = start.terrain, start, 1.0, 0
     for index in range(effort.rounds):
         reach = Reach(index >= effort.first_swap_round, index in effort.afresh_rounds, caution)
-        links = better_links(point, reach)
+        if index in _RANKING_ROUNDS:
+            ranked_aps = aps_to_try(point)
+        links = better_links(point, ranked_aps, reach)
         settled = index >= effort.first_swap_round
         exact = terrain.goal.additive and not terrain.problem.receiver.adaptive
         if index and exact and np.array_equal(links, point.links):

@@ -9,6 +9,7 @@ from dmimo_gym.jit import compiled
 from dmimo_solvers.link_search import improve_links
 from dmimo_solvers.link_search.merit import Worth
 from dmimo_solvers.local_search import cap
+from dmimo_solvers.local_search.flips import promising_aps
 from dmimo_solvers.local_search.point import LocalGoal, Point
 from dmimo_solvers.local_search.power_step import qos_penalty
 
@@ -24,8 +25,17 @@ class Reach(NamedTuple):
     caution: float = 1.0  # above 1, a UE's SINR changes less
 
 
-def better_links(point: Point, reach: Reach) -> Flags:
-    """Return links that are worth more to each UE."""
+def aps_to_try(point: Point) -> Integers:
+    """Return each UE's APs, the most promising first. Those in use are among them."""
+    terrain = point.terrain
+    scarce = terrain.problem.scenario.max_ues_per_ap is not None or wake_price(point) > 0
+    if terrain.problem.receiver.adaptive and not (scarce or terrain.fixed_links):
+        return promising_aps(terrain, point.links, point.power)
+    return terrain.ranked_aps
+
+
+def better_links(point: Point, ranked_aps: Integers, reach: Reach) -> Flags:
+    """Return links that are worth more to each UE, among those from `aps_to_try`."""
     terrain, links = point.terrain, point.links.copy()
     if terrain.fixed_links:
         return links
@@ -35,7 +45,7 @@ def better_links(point: Point, reach: Reach) -> Flags:
         cap.exchange(terrain, links, point.power, worth, open_aps)
     improve_links(
         problem,
-        terrain.ranked_aps,
+        ranked_aps,
         links,
         point.power,
         se_weight=worth.per_nat / problem.se_per_nat,
