@@ -1,12 +1,16 @@
 """Compare policies on the same drops."""
 
+import os
 from typing import Any
 
-from dmimo_gym.envs.task import STATIC_ID, NetworksLike, make_task
+from dmimo_gym.envs.task import MOBILE_ID, STATIC_ID, NetworksLike, make_task
+from dmimo_gym.errors import check_keywords
 from dmimo_gym.evaluation.plan import Plan, make_plans
 from dmimo_gym.evaluation.results import FORMAT, FORMAT_VERSION, Comparison
 from dmimo_gym.evaluation.runner import RunOptions, empty_comparison, open_runner
+from dmimo_gym.files.networks import load_networks
 from dmimo_gym.files.scenarios import ScenarioLike
+from dmimo_gym.model.scenario import SCENARIO_FIELDS
 from dmimo_gym.storage import PathLike
 
 
@@ -41,8 +45,15 @@ def compare(
         resume: Go on with what `out` holds, if it has the same settings.
         progress: Show progress on standard error.
     """
-    task = make_task(env, scenario, networks, **fields)
-    (plan,) = make_plans([task], policies, reference, drops, seed)
+    network_flags: list[str] = []
+    if isinstance(networks, str | os.PathLike) and env != MOBILE_ID:
+        check_keywords(fields, SCENARIO_FIELDS)
+        network_flags = ["--networks", os.fspath(networks)]
+        loaded = load_networks(networks, scenario=scenario, seed=seed, **fields)
+        task = make_task(env, networks=loaded)
+    else:
+        task = make_task(env, scenario, networks, **fields)
+    (plan,) = make_plans([task], policies, reference, drops, seed, network_flags)
     options = RunOptions(jobs=jobs, scheduler=scheduler, out=out, resume=resume, progress=progress)
     with options.announcing():
         return run_plan(plan, options)

@@ -31,10 +31,11 @@ def test_a_short_run_raises_the_reward_on_unseen_drops(dmimo, tmp_path, algorith
     [
         ("graph", 96, ""),
         ("graph", 96, "--env DistMIMOMobile-v0 --set episode_steps=3"),
+        ("generalist", 96, "--passes 2"),
         ("ppo", 768, ""),
         ("ppo", 3072, "--env DistMIMOMobile-v0 --set episode_steps=3"),
         ("stock-ppo", 192, ""),
-        ("stock-sac", 30, ""),
+        ("stock-sac", 330, ""),
     ],
 )
 def test_a_killed_run_resumes_to_the_same_result(
@@ -56,8 +57,12 @@ def test_a_killed_run_resumes_to_the_same_result(
     dmimo(words, "--out", "killed", "--resume", "--seed", "1").assert_refused("seed was 0, not 1")
     resumed = dmimo(words, "--out", "killed", "--resume")
     assert f"resuming from step {steps // 3:,}" in caplog.text
-    assert untimed(resumed.json["curve"]) == untimed(whole["curve"])
-    if algorithm == "graph":
+    curves = [untimed(run["curve"]) for run in (resumed.json, whole)]
+    if algorithm == "stock-sac":  # which learns from step 100 on, and has to refill its buffer
+        assert len({point["reward"] for point in curves[0]}) == 4
+        curves = [curve[:2] for curve in curves]
+    assert curves[0] == curves[1]
+    if algorithm in ("graph", "generalist"):
         last = (
             load_file(tmp_path / n / "checkpoints/step-96.safetensors") for n in ("whole", "killed")
         )

@@ -119,3 +119,61 @@ def test_a_dear_handover_keeps_the_last_links():
     assert (search_handover(network, last, new_link_price=0).association > last).any()
     first_step = search_handover(network, 0 * last, new_link_price=100)
     np.testing.assert_array_equal(first_step.association, search(network).association)
+
+
+@pytest.mark.parametrize("drop", [20, 38])
+def test_search_passes_fp_where_two_ues_on_a_pilot_hold_the_others_down(drop):
+    scenario = dmimo_gym.Scenario(num_antennas=1)
+    network = dmimo_gym.draw_network(scenario, dmimo_gym.evaluation_seed(0, drop))
+    assert search(network).outcome.reward > fp(network).outcome.reward
+
+
+@given(
+    st.sampled_from([(4, 4), (16, 20), (100, 40)]),
+    st.fixed_dictionaries(
+        {
+            "num_antennas": st.sampled_from([1, 1, 64]),
+            "pilot_length": st.sampled_from([1, 5, 20]),
+            "link_penalty": st.sampled_from([0.001, 0.03, 0.2]),
+            "qos_penalty": st.sampled_from([10, 1000]),
+            "data_power_mw": st.sampled_from([100, 10_000]),
+            "propagation": st.sampled_from(["three-slope", "urban-microcell"]),
+        }
+    ),
+    st.integers(0, 999),
+)
+def test_fp_answers_and_search_is_not_far_below_it(size, fields, seed):
+    scenario = dmimo_gym.Scenario(num_aps=size[0], num_ues=size[1], **fields)
+    network = dmimo_gym.draw_network(scenario, seed)
+    reference, found = fp(network), search(network)
+    if reference.feasible:
+        assert found.feasible
+        assert found.outcome.reward >= reference.outcome.reward - 0.01 * abs(
+            reference.outcome.reward
+        )
+
+
+@pytest.mark.parametrize("fields", [{}, {"min_se": 0}, {"decoding": "lsfd"}])
+def test_search_power_matches_scipy_from_several_starts(fields):
+    rng, links = np.random.default_rng(0), np.ones((16, 8))
+    for network in drops(3, "small", **fields):
+        starts = [np.ones(8), *10 ** rng.uniform(-2, 0, (3, 8))]
+        best = max(brute_force.polished_objective(network, links, start) for start in starts)
+        solution = dmimo_solvers.search_power(network)
+        assert solution.association.all()
+        assert solution.outcome.objective >= best - 1e-3 * abs(best)
+
+
+@pytest.mark.parametrize("scenario", ["small", "fair", "max-min", "energy"])
+def test_a_fixed_part_stays_and_a_start_is_never_lost(scenario):
+    for network in drops(2, scenario, num_aps=16, num_ues=8, area_side_m=400):
+        rule = dmimo_solvers.dcc(network)
+        powers = search(network, fixed_association=rule.association)
+        links = search(network, fixed_power=rule.power)
+        np.testing.assert_array_equal(powers.association, rule.association)
+        np.testing.assert_array_equal(links.power, rule.power)
+        assert min(powers.outcome.reward, links.outcome.reward) > rule.outcome.reward
+        deep = search_deep(network, restarts=8)
+        assert search(network, start=deep).outcome.reward >= deep.outcome.reward
+    with pytest.raises(dmimo_gym.InputError, match="fixed_power: power has shape"):
+        search(network, fixed_power=np.ones(3))

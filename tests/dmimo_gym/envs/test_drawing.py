@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 from support import drops
 
-from dmimo_gym import Network
+from dmimo_gym import Network, Scenario
 from dmimo_gym.envs.drawing import link_segments_m
 
 MISSED_RGB = (0xD5, 0x5E, 0x00)
@@ -11,7 +11,7 @@ MISSED_RGB = (0xD5, 0x5E, 0x00)
 
 def test_a_link_across_the_edge_is_drawn_at_both_ends():
     aps_m, ues_m = np.array([[95.0, 50], [20, 50]]), np.array([[5.0, 50]])
-    segments = link_segments_m(aps_m, ues_m, np.ones((2, 1), bool), 100)
+    segments = link_segments_m(aps_m, ues_m, np.ones((2, 1), bool), Scenario(area_side_m=100).area)
     assert segments[..., 0].tolist() == [[5, -5], [5, 20], [105, 95]]
 
 
