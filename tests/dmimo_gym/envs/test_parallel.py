@@ -5,7 +5,9 @@ from pettingzoo.test import parallel_api_test, parallel_seed_test
 
 from dmimo_gym import InputError, parallel_env
 
-pytestmark = pytest.mark.parametrize("env_id", ["DistMIMO-v0", "DistMIMOMobile-v0"])
+pytestmark = pytest.mark.parametrize(
+    "env_id", ["DistMIMO-v0", "DistMIMOMobile-v0", "DistMIMOPilots-v0"]
+)
 
 
 @pytest.mark.filterwarnings("error")

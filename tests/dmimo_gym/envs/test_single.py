@@ -14,7 +14,7 @@ IDS = ["DistMIMO-v0", "DistMIMOMobile-v0"]
 PINNED = [(5.8875009, 13.267596, -2502.9557), (5.8875009, -84.417002, -421.8445)]
 
 
-@pytest.mark.parametrize("env_id", IDS)
+@pytest.mark.parametrize("env_id", [*IDS, "DistMIMOPilots-v0"])
 def test_checkers_pass_without_a_warning(env_id):
     with warnings.catch_warnings():
         warnings.simplefilter("error")

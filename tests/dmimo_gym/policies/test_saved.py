@@ -13,7 +13,7 @@ from dmimo_agents import DistMIMOVecEnv, GraphPolicy
 from dmimo_agents.agent import GraphAgent
 from dmimo_gym import InputError
 
-QUICK = {"n_steps": 16, "batch_size": 32, "n_epochs": 1, "seed": 0}
+QUICK = {"n_steps": 16, "batch_size": 16, "n_epochs": 1, "seed": 0}
 
 
 def played(policy, reference, **settings):

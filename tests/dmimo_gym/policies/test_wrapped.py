@@ -19,6 +19,8 @@ TINY = {"num_aps": 3, "num_ues": 2, "pilot_length": 2, "area_side_m": 200}
 TASKS = {"DistMIMO-v0": TINY, "DistMIMOMobile-v0": {**TINY, "episode_steps": 4}}
 DROPS, F = 3, np.float32
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*precision lowered")
+
 
 def in_dict(env):
     space = Dict(all=env.observation_space, half=env.observation_space)
@@ -37,7 +39,9 @@ SCALAR = {
     "FrameStackObservation": lambda e: wrappers.FrameStackObservation(e, 3),
     "NormalizeObservation": wrappers.NormalizeObservation,
     "RescaleObservation": within_one,
-    "ReshapeObservation": lambda e: wrappers.ReshapeObservation(e, (2, -1)),
+    "ReshapeObservation": lambda e: wrappers.ReshapeObservation(
+        e, (2, e.observation_space.shape[0] // 2)
+    ),
     "TimeAwareObservation": lambda e: wrappers.TimeAwareObservation(wrappers.TimeLimit(e, 4)),
     "TransformObservation": lambda e: wrappers.TransformObservation(e, np.tanh, None),
     "MaxAndSkipObservation": lambda e: wrappers.MaxAndSkipObservation(e, 2),
@@ -99,6 +103,8 @@ class Sensitive:
 
 class Tally(gym.Wrapper):
     """Notes the task's own rewards, under all the wrappers."""
+
+    counting = False
 
     def reset(self, **keywords):
         if keywords.get("seed") is not None:
