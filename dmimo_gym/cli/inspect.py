@@ -1,7 +1,6 @@
 """`dmimo inspect`."""
 
 import json
-import shlex
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -11,7 +10,7 @@ from typer import Argument, Option
 from dmimo_gym import terminal
 from dmimo_gym.cli import options as shared
 from dmimo_gym.errors import InputError, check_choices, check_integer
-from dmimo_gym.escaping import printable
+from dmimo_gym.escaping import command_line, printable
 from dmimo_gym.files.networks import read_file
 from dmimo_gym.files.reading import Reading
 from dmimo_gym.files.reading.evidence import plural
@@ -154,6 +153,6 @@ def _text(document: dict[str, Any]) -> str:
         table = terminal.text_table([f"SNR (dB) at {spread['power_mw']:g} mW", *_QUANTILES], rows)
         absent = spread["num_absent_links"]
         parts.append(table + f"\n{plural(absent, 'link')} absent, and not counted" * bool(absent))
-        pinned = shlex.join(document["flags"]) or "none are needed"
+        pinned = command_line(document["flags"]) or "none are needed"
         parts.append(printable(f"Flags that pin this reading: {pinned}"))
     return "\n\n".join(parts)

@@ -148,13 +148,12 @@ def _summary(reading: Reading) -> str:
     ]
     for topic, value, basis, reason in record.choices:
         if topic == "layout":
-            parts += [f"read {value}"] * (value != "a matrix") + [reason] * reason.startswith(
-                ("took", "left")
-            )
+            parts += [f"read {value}"] * (value != "a matrix")
+            parts += [reason] * reason.startswith(("took", "left"))
         elif topic == "pilots" and value.startswith("assigned"):
             parts.append(f"{scenario.pilot_length} pilots {value}")
         elif basis == "evidence":
-            parts.append(f"inferred {topic}={value}, as {reason}")
+            parts.append(f"inferred {topic}={value}" + f", as {reason}" * (topic == "units"))
         elif basis == "convention" and (topic != "pilot_length" or "uses" in reason):
-            parts.append(f"assumed {topic}={value}: {reason}")
+            parts.append(f"assumed {topic}={value} ({reason})")
     return "; ".join(parts)

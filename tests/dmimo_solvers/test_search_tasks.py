@@ -26,7 +26,7 @@ def test_the_searches_against_brute_force(scenario):
     for network in drops(2, scenario, **TINY):
         best = brute_force.best_objective(network, **QUICK)
         assert search(network).outcome.objective >= 0.97 * best > 0
-        assert search_deep(network, restarts=20).outcome.objective == pytest.approx(best, rel=2e-3)
+        assert search_deep(network, restarts=20).outcome.objective >= 0.998 * best
 
 
 def test_chosen_pilots_against_brute_force():

@@ -1,5 +1,6 @@
 """Find the table, and the text around it, in rows of cells from a text file or a sheet."""
 
+import itertools
 from collections.abc import Iterable
 from typing import Any
 
@@ -93,7 +94,7 @@ def _check_like_blocks(grid: Grid, blocks: list[NDArray[Any]]) -> None:
     """Refuse text among the numbers, unless it divides them into tables of one size."""
     first = blocks[0]
     header = grid.row(first[0] - 1).cells if first[0] else []
-    for before, block in zip(blocks, blocks[1:], strict=False):
+    for before, block in itertools.pairwise(blocks):
         if len(block) != len(first) or len(block) < 2:
             raise InputError(
                 f"the text in row {grid.lines[before[-1] + 1]} splits the numbers into tables of "

@@ -181,4 +181,6 @@ def _check(arranged: Arranged, valid: Any, fault: str, first_drop: int = 0) -> N
     if not valid.all():
         drop, *rest = np.unravel_index(valid.argmin(), valid.shape)
         place, content = arranged.locate(tuple(map(int, (first_drop + drop, *rest))))
+        within = arranged.array.name and arranged.array.layout and "*" not in arranged.array.name
+        place = f"in {arranged.array.name!r}, {place}" if within else place
         raise InputError(f"{place} {fault.format(content)}")

@@ -148,7 +148,7 @@ def _check_counts(case: Case, record: Record) -> None:
             example = "drop,ap*ue" if shape[1] == m.value * k.value else "ap*ue,drop"
             raise InputError(
                 f"{m} and {k}, so one axis of shape {shape} holds all the links of a drop: set "
-                f"--axes {example} if the UE changes fastest along it, or write ue*ap if the AP does"
+                f"--axes {example} if the UE changes fastest along it, or ue*ap if the AP does"
             )
         for down, across in ((m, k), (k, m)):
             if (
@@ -250,7 +250,7 @@ def _explain(
     why = {
         "flag": "the flags say so",
         "evidence": evidence,
-        "convention": "APs come first, as is usual",
+        "convention": "APs come first, as is usual; --rows changes that",
     }
     where = (
         f"{case.size(order, r)} {PLURALS[r]} on {case.axis_name(order.index(r))}"
@@ -261,7 +261,7 @@ def _explain(
     weak = (
         how == "evidence" and not _aps_first(order) and (only_a_hint or len(told) <= len(letters))
     )
-    if num_ues > num_aps and (how == "convention" or weak):
+    if num_ues >= max(num_aps, 2) and (how == "convention" or weak):
         record.warn(
             f"read {plural(num_aps, 'AP')} and {plural(num_ues, 'UE')}, with little or nothing to "
             f"say which is which: if it is the other way round, set --rows "

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 from dmimo_gym.files.formats.contents import LISTED
@@ -29,13 +29,9 @@ class Case:
         """Return how many APs, UEs or drops an order gives."""
         return self.gains.values.shape[order.index(role)] if role in order else 1
 
-    def where(self, test: Callable[[Order], bool]) -> set[Order]:
-        """Return the orders that pass a test."""
-        return set(filter(test, self.orders))
-
     def giving(self, axis: int, role: str) -> set[Order]:
         """Return the orders that give an axis this role."""
-        return self.where(lambda order: order[axis] == role)
+        return {order for order in self.orders if order[axis] == role}
 
     def axis_name(self, axis: int) -> str:
         """Return what messages call an axis."""
@@ -98,9 +94,7 @@ def _descriptions(case: Case) -> Iterator[Clue]:
             tuple(roles[start : start + n]) for n in {ndim, 2} for start in range(len(roles))
         ):
             if {"ap", "ue"} <= set(run) and all(run) and (is_order or text == case.gains.own_name):
-                allowed = case.where(
-                    lambda o: o == run or tuple(r for r in o if r != "drop") == run
-                )  # noqa: B023
+                allowed = {o for o in case.orders if run in (o, tuple(r for r in o if r != "drop"))}
                 yield Clue(allowed, f"{text[:60]!r} gives the order", firm=is_order)
         for axis, line in ((-2, "rows?"), (-1, "col(umn)?s?")):
             found = re.search(
@@ -124,11 +118,8 @@ def _counts(case: Case) -> Iterator[Clue]:
         if role == "drop" and is_channel:  # a channel's realisations are usually of one drop
             found = [s for s in found if not says(s.name, r"reali\w*|samples?")]
         sizes = {s.value for s in found}
-        allowed = case.where(
-            lambda o: any(
-                r == role and n in sizes for r, n in zip(o, case.gains.values.shape, strict=True)
-            )  # noqa: B023
-        )
+        axes = [axis for axis, size in enumerate(case.gains.values.shape) if size in sizes]
+        allowed = {order for axis in axes for order in case.giving(axis, role)}
         is_firm = role in ("ap", "ue")
         if allowed and (role != "mean" or is_channel or case.gains.values.ndim > 3):
             yield Clue(allowed, f"{listed(found)} counts the {PLURALS[role]}", is_firm)
@@ -152,12 +143,10 @@ def _companions(case: Case) -> Iterator[Clue]:
         if array.values.size < 2:
             continue
         if pilots.look_of(array):
-            yield Clue(
-                case.where(lambda o: pilots.fits(array, case.size(o, "drop"), case.size(o, "ue"))),  # noqa: B023
-                what,
-            )
+            sizes = {o: (case.size(o, "drop"), case.size(o, "ue")) for o in case.orders}
+            yield Clue({o for o in case.orders if pilots.fits(array, *sizes[o])}, what)
         elif len(roles) == 1 and roles[0] in ("ap", "ue"):
-            allowed = case.where(lambda o: _has_one_each(array, case, o, roles[0]))  # noqa: B023
+            allowed = {o for o in case.orders if _has_one_each(array, case, o, roles[0])}
             yield Clue(allowed, what, firm=array.quantity == Quantity.POSITION)
     if len(shape) == 3 and shape[0] != shape[2] and case.gains.values.dtype.kind != "c":
         results = [

@@ -68,13 +68,12 @@ def split_columns(cells: NDArray[Any], table: Table, flags: Flags) -> Columns:
         names = label, str(column + table.first_column)
         names_one = bool(re.search(r"\d", label) and roles_in(label))  # as "UE 3" does
         leads = not columns.values and column < len(table.header) - 1
+        labelling = leads and num_labels[column] > len(cells) / 2 and not (names_one and column)
         if matches(flags.skip, *names):
             use = columns.unused
         elif matches(flags.keep, *names) and has_numbers[column]:
             use = columns.values
-        elif leads and num_labels[column] > len(cells) / 2 and not (names_one and column):
-            use = columns.keys
-        elif _holds_ids(cells, table, column, leads, columns.keys):
+        elif labelling or _holds_ids(cells, table, column, leads, columns.keys):
             use = columns.keys
         elif not has_numbers[column] and not names_one and (num_labels[column] or label):
             use = columns.unused

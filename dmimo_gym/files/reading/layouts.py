@@ -279,9 +279,9 @@ def _needed(keys: list[Key]) -> list[Key]:
     nodes = [key for key in keys if key.role in ("ap", "ue")]
     drops = [key for key in keys if key.role in ("drop", "mean") and len(key.labels) > 1]
     ranked = sorted(keys, key=lambda key: (key.role not in ("ap", "ue"), key.labels[0].isdigit()))
-    if drops and nodes and _first_repeat(both := [*drops, nodes[-1]]) is None:
-        if not nodes[-1].is_unique or not drops[0].is_unique:
-            return [key for key in keys if any(key is other for other in both)]
+    repeats = drops and nodes and not (nodes[-1].is_unique and drops[0].is_unique)
+    if repeats and _first_repeat(both := [*drops, nodes[-1]]) is None:
+        return [key for key in keys if any(key is other for other in both)]
     if unique := [key for key in ranked if key.is_unique]:
         constant = [key.labels[0] for key in keys if len(key.labels) == 1 < len(key.places)]
         repeating = [key for key in nodes if 1 < len(key.labels) < len(key.places)]

@@ -200,7 +200,8 @@ def choose_length(
     if is_set:
         if used > usual:
             raise InputError(
-                f"it uses {used} pilots, but pilot_length is set to {usual}: raise that, or set {_ASSIGN}"
+                f"it uses {used} pilots, but pilot_length is set to {usual}: raise that, or set "
+                f"{_ASSIGN}"
             )
         length = usual
         record.choose("pilot_length", length, "flag", "it is set")

@@ -76,11 +76,9 @@ def without_powers(text: str) -> str:
 
 def is_stated_number(name: str) -> bool:
     """Return whether a label, in a sheet of settings, is one of the names that are read here."""
-    return (
-        len(name) > 1
-        and bool(counted_role(name) or says(name, f"{_PILOT_LENGTH}|{_TRANSMIT}"))
-        or name in ("M", "K")
-    )
+    if len(name) == 1:
+        return name in ("M", "K")
+    return bool(counted_role(name) or says(name, f"{_PILOT_LENGTH}|{_TRANSMIT}"))
 
 
 def _in_mw(value: float, unit: str) -> float:

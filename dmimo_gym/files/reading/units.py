@@ -158,9 +158,9 @@ def _units(
         )
         factor, exponent = UNITS[rare].factor, UNITS[rare].exponent
         alike = sample + 30 if usual == "db" else sample**exponent * factor
-        if named and not is_channel and (exponent == 1 or (sample > 0).all()):
-            if usual in levels.plausible_units(alike, transmit_mw or 1.0):
-                fitting = [rare]
+        possible = named and not is_channel and (exponent == 1 or (sample > 0).all())
+        if possible and usual in levels.plausible_units(alike, transmit_mw or 1.0):
+            fitting = [rare]
     if not fitting:
         seems = levels.other_look(gains.values) if not is_channel else None
         raise InputError(
@@ -185,11 +185,8 @@ def _word_clues(texts: list[str]) -> Iterator[Clue]:
         over_noise = says(text, rf"{_PER_MW}|snrs?")
         for pattern, allowed in _WORDS:
             # "SNR per mW" and "path loss over noise" are over noise, whatever else they say.
-            if (
-                says(text, pattern)
-                and not (over_noise and ("mw" in pattern or not allowed & _OVER_NOISE))
-                or (over_noise and allowed is _OVER_NOISE)
-            ):
+            overruled = over_noise and ("mw" in pattern or not allowed & _OVER_NOISE)
+            if says(text, pattern) and (allowed is _OVER_NOISE or not overruled):
                 yield Clue(
                     allowed, f"{source} is {text.strip()[:60]!r}", firm=source != "its title"
                 )

@@ -55,8 +55,10 @@ def with_best_awake(point: Point, trials: int) -> Point:
 def shaken_awake(point: Point, rng: np.random.Generator) -> Point:
     """Return the point with a few APs near one UE woken or put to sleep at random."""
     near = point.terrain.ranked_aps[rng.integers(len(point.links)), : rng.integers(4, 16)]
-    flipped = near[rng.random(len(near)) < np.where(point.awake[near], 0.7, 0.25)]
-    moves = [Move(ap, _NO_AP) if point.awake[ap] else Move(_NO_AP, ap) for ap in flipped]
+    near = rng.permutation(near)
+    awake, num_sleeping = point.awake[near], rng.choice([0, 1, 1, 2, 3])
+    moves = [Move(ap, _NO_AP) for ap in near[awake][:num_sleeping]]
+    moves += [Move(_NO_AP, ap) for ap in near[~awake][: rng.choice([0, 1, 1, 2]) + (not moves)]]
     return _Estimates(point).after(moves) or point
 
 

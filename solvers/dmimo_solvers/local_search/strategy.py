@@ -36,7 +36,9 @@ def solve(climber: Climber, start: Point, *, thorough: bool = True) -> None:
     if thorough:
         _try_other_starts(climber, start)
     if _aps_may_sleep(climber.best):
-        climber.climb(climber.keep(sleep.with_best_awake(climber.best, _SLEEP_TRIALS)))
+        climber.climb(
+            climber.keep(sleep.with_best_awake(_holding_qos(climber.best), _SLEEP_TRIALS))
+        )
 
 
 def solve_with_pilots(climber: Climber, start: Point) -> None:
@@ -63,7 +65,7 @@ def restart(climber: Climber, restarts: int, *, choose_pilots: bool) -> None:
         if choose_pilots:
             _shake_pilots(climber)
         if sleeping:
-            top = climber.climb(sleep.shaken_awake(climber.best, climber.rng), _BRIEF)
+            top = climber.climb(sleep.shaken_awake(_holding_qos(climber.best), climber.rng), _BRIEF)
             climber.keep(sleep.with_best_awake(top, _SLEEP_TRIALS_IN_A_RESTART))
 
 
@@ -95,3 +97,8 @@ def _shake_pilots(climber: Climber) -> None:
 
 def _aps_may_sleep(point: Point) -> bool:
     return wake_price(point) > 0 and not point.terrain.fixed_links
+
+
+def _holding_qos(point: Point) -> Point:
+    """With fewer APs, breaking QoS often pays. A trial that did so would only be thrown away."""
+    return point.on(replace(point.terrain, insisting=True)) if point.feasible else point

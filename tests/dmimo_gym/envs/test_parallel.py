@@ -28,7 +28,7 @@ def test_agents_play_the_single_agent_game(env_id, reward, total):
         np.testing.assert_array_equal(agents.state(), observation)
         np.testing.assert_array_equal(np.concatenate(list(rows.values())), observation)
         action = single.action_space.sample()
-        rows, rewards = agents.step(dict(zip(agents.agents, action.reshape(8, 17), strict=True)))[
+        rows, rewards = agents.step(dict(zip(agents.agents, action.reshape(8, -1), strict=True)))[
             :2
         ]
         observation, expected = single.step(action)[:2]
@@ -39,6 +39,6 @@ def test_a_missing_or_misshapen_action_is_named(env_id):
     env = parallel_env(env_id, num_ues=2, num_aps=2)
     env.reset()
     with pytest.raises(InputError, match="no action for ue_1"):
-        env.step({"ue_0": np.zeros(3)})
+        env.step({"ue_0": env.action_space("ue_0").sample()})
     with pytest.raises(InputError, match=r"ue_0 has shape \(2,\)"):
         env.step({"ue_0": np.zeros(2), "ue_1": np.zeros(4)})

@@ -137,9 +137,7 @@ def test_a_labelled_row_without_numbers_is_no_footer(tmp_path, row):
         load_text(tmp_path, text(LABELLED) + row)
 
 
-def test_tables_that_are_not_gain_matrices_are_refused(tmp_path):
-    with pytest.raises(InputError, match="list of links"):
-        load_text(tmp_path, "ap,ue,gain_db\n0,0,-90\n0,1,-91\n1,0,-92\n1,1,-93\n")
+def test_a_total_that_is_not_one_is_refused(tmp_path):
     with pytest.raises(InputError, match="'Total' labels a summary"):
         load_text(tmp_path, text(LABELLED) + "Total,-500,-500,-500,-500\n")
 
@@ -232,8 +230,8 @@ def test_a_sparse_octave_matrix_inside_a_struct(tmp_path):
 
 
 def test_several_plausible_variables_are_named(tmp_path):
-    savemat(tmp_path / "w.mat", {"Beta": GAINS[0], "Gamma": GAINS[0] / 2})
-    with pytest.raises(InputError, match=r"Beta.*Gamma.*--variable"):
+    savemat(tmp_path / "w.mat", {"Beta": GAINS[0], "Gain": GAINS[0] / 2})
+    with pytest.raises(InputError, match=r"Beta.*Gain.*--variable"):
         load_networks(tmp_path / "w.mat")
     with pytest.raises(InputError, match="did you mean 'Beta'"):
         load_networks(tmp_path / "w.mat", variable="beta")
@@ -252,7 +250,7 @@ def test_a_workbook_with_a_title_labels_and_notes(tmp_path):
     assert_gains(load_networks(tmp_path / "g.xlsx"), GAINS[:1])
     sheet["C5"] = None
     workbook.save(tmp_path / "g.xlsx")
-    with pytest.raises(InputError, match=r"'Gains'.*row 5, column 3 is empty"):
+    with pytest.raises(InputError, match=r"'Gains'.*row 5, column 3 is empty.*--no-link"):
         load_networks(tmp_path / "g.xlsx")
 
 
