@@ -95,7 +95,7 @@ def _read_text(path: Path) -> Variables:
     text, guessed = decode(path)
     if octave.NAME.search(text, 0, 4096):
         variables = octave.read_octave_text(text)
-    elif json_text.START.match(text):
+    elif json_text.is_json(text, path.suffix):
         variables = json_text.read_json(text)
     else:
         variables = {"": read_delimited(text)}

@@ -13,7 +13,7 @@ from dmimo_gym.files.formats.contents import check_size
 
 # Cells that stand for a missing value, and cells that were meant as numbers. Neither is a label.
 MISSING = re.compile(r"(?i)|[+-]?nan|<?n/?a>?|null|none|#[\w/]+[!?]?|-+|\?+|[—–]")  # noqa: RUF001
-BROKEN_NUMBER = re.compile(r"[-+−]?[.,]?\d+[.,]\d.*|[-−]\d.*")  # noqa: RUF001
+BROKEN_NUMBER = re.compile(r"[-+−]?[.,]?\d+[.,]\d.*|[-−]\d.*|\(\d[\d.,]*\)|\d[\d.,]*-")  # noqa: RUF001
 _COMPLEX = re.compile(r"\(?[-+\d.eE ]*\d\.?[ij]\)?")
 BLANK = 1  # the code of an empty cell
 

@@ -12,6 +12,7 @@ from dmimo_gym.files.formats.tables import read_table
 
 _SAMPLE_LINES = 60
 _COMMA_NUMBER = re.compile(r"\s*[-+\N{MINUS SIGN}]?\d*,\d+([eE][-+]?\d+)?\s*")
+_SPLIT_AT_DECIMAL = re.compile(r"[\t;|] *[-+\N{MINUS SIGN}]?\d+$")
 _NUMBER = re.compile(r"(?i)\s*['\"]?[-+\N{MINUS SIGN}]?(\d*[.,]?\d+\.?(e[-+]?\d+)?|inf)\"?\s*")
 
 
@@ -84,6 +85,8 @@ def _delimiter(lines: list[str]) -> str | None:
 
     def misfit(delimiter: str | None) -> float:
         rows = [[cell for cell in _split(line, delimiter) if cell.strip()] for line in lines]
+        if delimiter == "," and all(_SPLIT_AT_DECIMAL.search(row[0]) for row in rows[-2:] if row):
+            return 1.0
         width = Counter(map(len, rows)).most_common(1)[0][0]
         cells = [cell for row in rows[len(rows) // 2 :] for cell in row[width > 1 :]]
         return sum(not _NUMBER.fullmatch(cell) for cell in cells) / len(cells) if cells else 1.0

@@ -39,7 +39,7 @@ def heading_rows(grid: Grid) -> NDArray[np.bool_]:
         row = grid.row(index)
         if headings[index]:
             labelled |= len(row.labels) >= max(typical.num_numbers, 2)
-        elif _holds_ids(row, typical):
+        elif _holds_ids(row, typical, labelled):
             for other in np.flatnonzero(
                 grid.numbers[grid.starts + grid.widths - 1] == row.numbers[-1]
             ):
@@ -73,12 +73,14 @@ def _is_title(row: Row, typical: Row, above_text: bool) -> bool:
     return is_setting and above_text and typical.num_numbers > 1
 
 
-def _holds_ids(row: Row, typical: Row) -> bool:
+def _holds_ids(row: Row, typical: Row, under_header: bool) -> bool:
     """Return whether a first row numbers the columns, as 0, 1, 2... or with a pivot's ids."""
     start = next(i for i in range(len(row.numbers) + 1) if i not in row.texts)
     ids: NDArray[Any] = row.numbers[~np.isnan(row.numbers)].real
     if not all_whole(ids) or not len(ids) or ids.min() < 0:
         return False
+    if not start and (under_header or len(row.texts) > len(row.labels)):
+        return False  # the first link of a list, with its value missing
     below = typical.numbers[max(start, 1) :]
     below = below[np.isfinite(below)].real
     unlike = not all_whole(below)

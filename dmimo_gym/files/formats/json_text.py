@@ -12,8 +12,17 @@ from dmimo_gym.files.formats.contents import LEVEL_MARK, Variable, check_size
 from dmimo_gym.files.formats.trees import flattened
 from dmimo_gym.files.vocabulary import form, is_index_name
 
-START = re.compile(r'\s*(\{\s*["}]|\[\s*[\[\]{"\d-])')
+_START = re.compile(r'\s*(\{\s*["}]|\[\s*[\[\]{"\d-])')
+_MEMBER = re.compile(r'"\s*:\s*[\[{]')
 _SPACE = re.compile(r"\s*")
+
+
+def is_json(text: str, suffix: str) -> bool:
+    """Return whether text is meant as JSON. Read as a table, its brackets would pass for titles."""
+    named = suffix.lower() in (".json", ".jsonl") and "[" in text[:4096]
+    return named or bool(
+        _START.match(text) or _MEMBER.search(re.sub(r"(?m)^[#%].*", "", text[:4096]))
+    )
 
 
 def read_json(text: str) -> dict[str, Variable]:

@@ -64,7 +64,9 @@ def stacked(items: list[Variable], drops_first: bool, axis_name: str = LISTED) -
                 f"{item.values.shape}, but every drop needs the same numbers of APs and UEs"
             )
         if item.axes != first.axes:
-            return Variable(problem=f"item {number} has other labels than the first")
+            return Variable(
+                problem=f"item {number} has other labels than the first, or another order"
+            )
     axes = first.axes or (Axis(),) * first.values.ndim
     return Variable(
         np.stack([item.values for item in items], 0 if drops_first else -1),

@@ -67,13 +67,14 @@ def _series(arrays: dict[str, Array], flags: Flags) -> Iterator[Array]:
     """Yield `drop*` for `drop1`, `drop2` and so on, and for any such names that are asked for."""
     families: dict[str, list[Array]] = {}
     for name, array in arrays.items():
-        if not array.part_of and (array.values.size or array.problem):
+        if not array.part_of:
             families.setdefault(re.sub(r"\d+", "*", name), []).append(array)
     for name, members in families.items():
         before = re.split(r"[.*]", name.rpartition("*")[0])[-1]
         of_drops = name.count("*") == 1 and (not before or axis_role(before) == "drop")
         asked = flags.variable and f"{name}.".startswith(f"{flags.variable}.")
-        if len(members) > 1 and (of_drops or asked):
+        has_numbers = any(member.values.size or member.problem for member in members)
+        if len(members) > 1 and has_numbers and (of_drops or asked):
             yield _as_drops(name, sorted(members, key=lambda member: numbers_in(member.name)))
 
 
@@ -87,6 +88,10 @@ def _as_drops(name: str, members: list[Array]) -> Array:
 
     if faulty := next((member for member in members if member.problem), None):
         whole.problem = f"{faulty.name!r}: {faulty.problem}"
+    elif empty := next((m for m in members if not m.values.size or m.only_other), None):
+        whole.problem = (
+            f"{empty.name!r} holds no gains: remove it, or name one drop with --variable"
+        )
     elif any(member.drop_rows for member in members):
         whole = Variable(problem="each of its parts holds several drops: choose one of them")
     joined = dataclasses.replace(
@@ -96,7 +101,7 @@ def _as_drops(name: str, members: list[Array]) -> Array:
         axes=whole.axes,
         drops_first=True,
         problem=whole.problem,
-        faulty=bool(whole.problem) and (first.faulty or first.values.ndim > 1),
+        faulty=bool(whole.problem) and any(m.faulty or m.values.ndim > 1 for m in members),
         locate=locate,
         layout=f"a drop in each of {first.name!r} to {members[-1].name!r}",
         warnings=tuple(warning for member in members for warning in member.warnings),

@@ -239,3 +239,28 @@ def test_the_new_formats_keep_the_size_limit(tmp_path, monkeypatch):
     for path in tmp_path.iterdir():
         with pytest.raises(InputError, match="past the limit"):
             load_networks(path)
+
+
+def test_no_drop_is_lost_and_no_json_is_taken_for_a_table(tmp_path):
+    with pd.ExcelWriter("g.xlsx") as book:
+        for name, table in (("drop1", TABLE[:0]), ("drop2", TABLE), ("drop3", TABLE)):
+            table.to_excel(book, sheet_name=name)
+    with pytest.raises(InputError, match="'drop1' holds no gains"):
+        load_networks("g.xlsx")
+    (tmp_path / "g.txt").write_text("// gains\n" + json.dumps({"b": GAINS[0].tolist()}, indent=1))
+    with pytest.raises(InputError, match="not valid JSON"):
+        load_networks("g.txt")
+
+
+def test_a_list_of_links_with_decimal_commas_or_a_bad_first_value():
+    FIRST.assign(ap="AP" + FIRST.ap.astype(str), ue="UE" + FIRST.ue.astype(str)).to_csv(
+        "g.csv", sep=";", decimal=",", index=False
+    )
+    assert_reads("g.csv", GAINS[:1])
+    for first in ("", "NaN", "about 90"):
+        FIRST.assign(gain_db=[first, *FIRST.gain_db[1:]]).to_csv("g.csv", index=False)
+        with pytest.raises(InputError, match="row 2, column 3"):
+            load_networks("g.csv")
+    TABLE.map(lambda value: f"({-value:.1f})").reset_index(drop=True).to_csv("g.csv")
+    with pytest.raises(InputError, match="not a number"):
+        load_networks("g.csv")
