@@ -1,6 +1,7 @@
 """The one way in which the project compiles a function."""
 
 import contextlib
+import gc
 import sys
 from collections.abc import Callable, Iterator
 from typing import Any, TypeVar, cast
@@ -31,25 +32,49 @@ def compiled(function: Function) -> Function:
     return cast(Function, kernel)
 
 
-class _Announcer(event.Listener):
+class _FirstCompilation(event.Listener):
     """Numba signals a compilation only when the cache could not serve it."""
 
-    announced = False
+    def __init__(self, action: Callable[[], None]) -> None:
+        self._action, self._done = action, False
 
     def on_start(self, _: event.Event) -> None:
-        if not self.announced:
-            self.announced = True
-            print(COMPILING_NOTICE, file=sys.stderr, flush=True)
+        if not self._done:
+            self._done = True
+            self._action()
 
     def on_end(self, _: event.Event) -> None:
-        """Stay silent."""
+        """Do nothing more."""
 
 
-_ANNOUNCER = _Announcer()
+class _CollectorPause(event.Listener):
+    """The compiler's many small objects would set off full collections, a tenth of its time."""
+
+    def __init__(self) -> None:
+        self._was_enabled: list[bool] = []
+
+    def on_start(self, _: event.Event) -> None:
+        self._was_enabled.append(gc.isenabled())
+        gc.disable()
+
+    def on_end(self, _: event.Event) -> None:
+        if self._was_enabled and self._was_enabled.pop():
+            gc.enable()
+
+
+_ANNOUNCER = _FirstCompilation(lambda: print(COMPILING_NOTICE, file=sys.stderr, flush=True))
 
 
 @contextlib.contextmanager
 def announcing_compilation() -> Iterator[None]:
     """Print one line on stderr if the block compiles a kernel, at most once in a process."""
-    with event.install_listener("numba:compile", _ANNOUNCER):
+    with (
+        event.install_listener("numba:compile", _ANNOUNCER),
+        event.install_listener("numba:compile", _CollectorPause()),
+    ):
         yield
+
+
+def on_first_compilation(action: Callable[[], None]) -> contextlib.AbstractContextManager[Any]:
+    """Call `action` if and when the block first compiles a kernel."""
+    return event.install_listener("numba:compile", _FirstCompilation(action))
