@@ -87,7 +87,9 @@ class FrozenNetwork:
         for layer in self._layers:
             layer.update_ues(graph, by_ue, ues)
             from_ap = graph.ap_pools @ (ues @ layer.from_ap)
-            _update_links(links, links @ layer.from_link, layer.from_ue(ues), from_ap, graph.aps)
+            update = links @ layer.from_link
+            _add_both_ends(update, layer.from_ue(ues), from_ap, graph.aps)
+            links += np.maximum(update, 0, out=update)
         self._last_ue_update(graph, by_ue, ues)
         logits = self._link_head(links).reshape(num_ues, count)
         if self._ends.centred:
@@ -98,16 +100,11 @@ class FrozenNetwork:
 
 
 @compiled
-def _update_links(
-    links: Singles, from_link: Singles, from_ue: Singles, from_ap: Singles, aps: Integers
-) -> None:
-    """Add to each link, of (T * C, width), the positive part of what it gets from three sides."""
+def _add_both_ends(update: Singles, from_ue: Singles, from_ap: Singles, aps: Integers) -> None:
+    """Add to each link's row of `update`, (T * C, width), those of its UE and its AP."""
     num_ues, count = aps.shape
     for ue in range(num_ues):
         for link in range(count):
             row, ap = ue * count + link, np.uint64(aps[ue, link])
-            for unit in range(links.shape[1]):
-                from_link[row, unit] += from_ue[ue, unit] + from_ap[ap, unit]
-    total, update = links.reshape(-1), from_link.reshape(-1)
-    for entry in range(len(total)):
-        total[entry] += max(update[entry], np.float32(0))
+            for unit in range(update.shape[1]):
+                update[row, unit] += from_ue[ue, unit] + from_ap[ap, unit]

@@ -155,7 +155,8 @@ class Layout:
 
     def write_channel(self, rows: Singles, gain: Floats, pilots: Integers) -> None:
         """Write gains (B, T, M) and pilots (B, T) into observation rows."""
-        log_snr = _bounded_snr(gain, self.scenario.data_snr)
+        log_snr = np.empty(gain.shape, np.float32)
+        _fill_bounded_snr(gain.ravel(), self.scenario.data_snr, log_snr.ravel())
         np.log(log_snr, out=log_snr)
         _write_channel(rows, log_snr, pilots, self.scenario.pilot_length)
 
@@ -229,12 +230,9 @@ class Layout:
 
 
 @compiled
-def _bounded_snr(gain: Floats, data_snr: float) -> Singles:
-    snr = np.empty(gain.shape, np.float32)
-    source, target = gain.reshape(-1), snr.reshape(-1)
-    for link in range(len(source)):
-        target[link] = min(max(source[link] * data_snr, 1e-30), 1e30)
-    return snr
+def _fill_bounded_snr(gain: Floats, data_snr: float, snr: Singles) -> None:
+    for link in range(len(gain)):
+        snr[link] = min(max(gain[link] * data_snr, 1e-30), 1e30)
 
 
 @compiled

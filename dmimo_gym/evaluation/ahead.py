@@ -22,8 +22,6 @@ def compiling_ahead(plan: Plan) -> Iterator[None]:
     """
     names = [run.name or "" for runs in plan.entrants.values() for run in runs]
     later = list(dict.fromkeys(filter(is_shipped, reversed(names[1:]))))
-    if names[0].startswith("search"):  # which compiles its link step first, and then this
-        later.insert(0, "search-power")
     helpers: list[subprocess.Popen[bytes]] = []
 
     def start() -> None:

@@ -1,7 +1,6 @@
 """95% intervals for a mean over drops, and over training seeds too where there are several."""
 
 import numpy as np
-from scipy.special import stdtrit
 
 from dmimo_gym.arrays import Floats
 
@@ -32,4 +31,6 @@ def mean_interval(values: Floats, less: Floats | None = None) -> list[float] | N
 
 
 def _quantile(count: int) -> float:
+    from scipy.special import stdtrit  # slow to import, and an environment does not need it
+
     return stdtrit(count - 1, 0.975)

@@ -24,7 +24,7 @@ class Propagation:
     Attributes:
         draw_shadowing: From AP positions, UE positions, the area and a generator, fills
             (T, M) with standard normal values.
-        attenuate: Turns squared distances (B, T, M) into linear gains, given shadowing factors.
+        attenuate: Turns flat squared distances into linear gains, given shadowing factors.
         half_correlation_m: Distance over which the shadowing's correlation halves.
     """
 
@@ -34,14 +34,13 @@ class Propagation:
     half_correlation_m: float
 
     def distances_to_gains(self, values: Floats, shadowing: Singles) -> None:
-        """Turn squared distances into linear gains, under standard normal `shadowing`."""
+        """Turn C-ordered squared distances into linear gains, under standard normal `shadowing`."""
         factor = shadowing * (self.shadowing_db * _NEPERS_PER_DB)
-        self.attenuate(values, np.exp(factor, out=factor))
+        self.attenuate(values.reshape(-1), np.exp(factor, out=factor).reshape(-1))
 
 
 @compiled
-def _three_slope(squared_distance_m2: Floats, shadowing_factor: Singles) -> None:
-    values, factors = squared_distance_m2.reshape(-1), shadowing_factor.reshape(-1)
+def _three_slope(values: Floats, factors: Singles) -> None:
     for link in range(len(values)):
         squared = values[link]
         far_m = np.sqrt(max(squared, _FAR_M**2))

@@ -75,7 +75,7 @@ def test_a_damaged_cache_is_rebuilt(run, tmp_path):
 
 def test_compiling_is_announced_once_and_loading_never(run, capsys, monkeypatch):
     for expected in (jit.COMPILING_NOTICE + "\n", ""):
-        monkeypatch.setattr(jit, "_ANNOUNCER", jit._Announcer())
+        monkeypatch.setattr(jit, "_ANNOUNCER", jit._FirstCompilation(jit._announce))
         with jit.announcing_compilation(), jit.announcing_compilation():
             run()
         assert capsys.readouterr().err == expected

@@ -9,7 +9,8 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.core import event
 
-from dmimo_gym.jit_cache import KernelCache
+from dmimo_gym.jit.cache import KernelCache
+from dmimo_gym.jit.pipeline import FITS_NUMBA, Kernel
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -26,7 +27,9 @@ _OPTIONS: dict[str, Any] = {
 
 def compiled(function: Function) -> Function:
     """Compile with numba on first call, and cache the result wherever a folder is writable."""
-    kernel: Any = numba.njit(**_OPTIONS)(function)
+    if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+        return function
+    kernel: Any = Kernel(function, _OPTIONS) if FITS_NUMBA else numba.njit(**_OPTIONS)(function)
     with contextlib.suppress(RuntimeError):  # neither the install nor the user's cache is writable
         kernel._cache = KernelCache(function, _OPTIONS)
     return cast(Function, kernel)
@@ -62,7 +65,11 @@ class _CollectorPause(event.Listener):
             gc.enable()
 
 
-_ANNOUNCER = _FirstCompilation(lambda: print(COMPILING_NOTICE, file=sys.stderr, flush=True))
+def _announce() -> None:
+    print(COMPILING_NOTICE, file=sys.stderr, flush=True)
+
+
+_ANNOUNCER = _FirstCompilation(_announce)
 
 
 @contextlib.contextmanager
