@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet -c constraints.txt -e
 
-.PHONY: demo test lint bench
+.PHONY: demo test lint docs bench
 
 demo: $(VENV)/.agents
 	$(BIN)/python examples/train_ppo.py
@@ -17,14 +17,19 @@ lint: $(VENV)/.dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
 
-bench: $(VENV)/.agents
+docs: $(VENV)/.docs
+	$(BIN)/mkdocs build --strict
+	@echo "Open site/index.html"
+
+bench: $(VENV)/.dev
 	OMP_NUM_THREADS=1 $(BIN)/python tests/bench/speed.py
+	OMP_NUM_THREADS=1 $(BIN)/python tests/bench/loading.py
 	OMP_NUM_THREADS=1 $(BIN)/python tests/bench/quality.py
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: make PYTHON=python3.11")'
 	$(PYTHON) -m venv $(VENV)
 
-$(VENV)/.agents $(VENV)/.dev: $(VENV)/.%: pyproject.toml constraints.txt | $(BIN)/python
+$(VENV)/.agents $(VENV)/.dev $(VENV)/.docs: $(VENV)/.%: pyproject.toml constraints.txt | $(BIN)/python
 	$(INSTALL) ".[$*]"
 	@touch $@

@@ -11,16 +11,21 @@ import sys
 import zipfile
 from pathlib import Path
 
+import nbformat
 import numba
 import numpy as np
 import pytest
+from nbclient import NotebookClient
 from scipy.io import savemat
 from support import drops, run_python
 
-from dmimo_gym import jit, load_scenario
+from dmimo_gym import __version__, jit, load_scenario, policy_names
+from dmimo_gym.evaluation.benchmark.solutions import digest, read_best_known
+from dmimo_gym.evaluation.benchmark.suite import SUITE
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+EXTRAS = ["torch", "stable_baselines3", "pandas", "h5py", "pyarrow", "pettingzoo", "minari"]
 
 
 def blocks(page, language):
@@ -37,18 +42,19 @@ def test_importing_and_starting_the_command_load_no_heavy_library():
     assert not {"torch", "cvxpy", "matplotlib"} & set(run_python(code).split())
 
 
-def test_the_wheel_runs_outside_the_checkout(tmp_path):
+def test_the_wheel_runs_an_agent_outside_the_checkout_with_no_extras(tmp_path):
     build = [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path]
     subprocess.run(build, cwd=ROOT, check=True, capture_output=True)
     with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
         wheel.extractall(tmp_path / "site")
     code = (
-        "import dmimo_agents, dmimo_gym.cli.main as m; assert '/site/' in dmimo_agents.__file__;"
-        "assert m.main('compare graph --reference dcc --drops 2 --json --out run'.split()) == 0"
+        f"import sys; sys.modules.update(dict.fromkeys({EXTRAS}))  # as if not installed\n"
+        "import dmimo_agents, dmimo_gym.cli.main as m; assert '/site/' in dmimo_agents.__file__\n"
+        "assert m.main('benchmark generalist --tasks paper --json --out run'.split()) == 0"
     )
-    variables = {**os.environ, "PYTHONPATH": str(tmp_path / "site"), "NUMBA_DISABLE_JIT": "1"}
+    variables = {**os.environ, "PYTHONPATH": str(tmp_path / "site")}
     printed = json.loads(run_python(code, cwd=tmp_path, env=variables))
-    assert printed["results"]["graph"]["difference"] > 0
+    assert 0 < printed["results"]["generalist"]["paper"]["gap_percent"] < 1
 
 
 def test_code_still_compiles_where_no_cache_is_writable(monkeypatch):
@@ -60,7 +66,6 @@ def test_code_still_compiles_where_no_cache_is_writable(monkeypatch):
     ("words", "module", "extra"),
     [
         ("train", "torch", "agents"),
-        ("compare graph", "torch", "agents"),
         ("collect", "minari", "offline"),
     ],
 )
@@ -85,7 +90,11 @@ def test_a_pages_snippets_run_and_its_links_lead_somewhere(page, gain_file, tmp_
 
 
 def test_the_readmes_commands_run(dmimo, gain_file):
-    shorter = {"compare": "--drops 1", "train": "--steps 16 --drops 1 --checkpoints 1"}
+    shorter = {
+        "compare": "--drops 1",
+        "benchmark": "--tasks paper",
+        "train": "--steps 16 --drops 1 --checkpoints 1",
+    }
     lines = [line for block in blocks(ROOT / "README.md", "sh") for line in block.splitlines()]
     commands = [shlex.split(line, comments=True)[1:] for line in lines if line.startswith("dmimo ")]
     assert len(commands) > 3
@@ -111,6 +120,8 @@ def run_example(name, capsys, monkeypatch, *arguments):
             ["--steps", "1", "--drops", "5"],
             ["just trained", "full-power", "fp", "graph"],
         ),
+        ("power_only", ["--steps", "1", "--drops", "5"], ["stock PPO", "fp-power", "search-power"]),
+        ("own_goal", [], ["Unweighted:", "Weighted:", "dcc", "search"]),
         ("shared_policy", [], ["networks:", "before,"]),
         ("clone_search", [], ["untrained", "fp", "clone", "search"]),
     ],
@@ -124,3 +135,27 @@ def test_examples_print_rewards_in_the_expected_order(
     printed = run_example(name, capsys, monkeypatch, *arguments)
     rewards = [float(re.search(rf"{label} +(-?\d+\.\d+)", printed)[1]) for label in rising]
     assert (np.diff(rewards) > 0).all(), printed
+
+
+def test_the_notebook_runs_and_its_agent_learns(tmp_path):
+    notebook = nbformat.read(ROOT / "examples/tutorial.ipynb", 4)
+    NotebookClient(notebook, resources={"metadata": {"path": tmp_path}}).execute()
+    shown = [out["data"] for c in notebook.cells for out in c.get("outputs", ()) if "data" in out]
+    picture, table, gaps = shown
+    rewards = dict(re.findall(r"^(\w+) +(\d+\.\d+)", table["text/plain"], re.MULTILINE))
+    assert float(rewards["untrained"]) + 2 < float(rewards["mine"]) < float(rewards["search"])
+    assert "image/png" in picture and "<table" in gaps["text/html"]
+
+
+def test_the_leaderboard_is_that_of_its_stored_run_and_of_the_shipped_solutions(dmimo):
+    stored = ROOT / "docs/leaderboard.json"
+    assert dmimo("leaderboard", stored).out == (ROOT / "docs/leaderboard.md").read_text()
+    results = json.loads(stored.read_text())
+    assert results["policies"] == policy_names()
+    for task, best in results["best_known"].items():
+        assert best["digest"] == digest(read_best_known(SUITE[task]))
+        assert not any(own[task]["beats_best_known"] for own in results["results"].values())
+
+
+def test_the_citation_names_this_version():
+    assert f"\nversion: {__version__}\n" in (ROOT / "CITATION.cff").read_text()

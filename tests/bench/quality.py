@@ -1,4 +1,4 @@
-"""How good the optimisers are: against fp, between backends, and against brute force."""
+"""How good the optimisers are: on each task, against each other and against brute force."""
 
 import sys
 from pathlib import Path
@@ -14,11 +14,28 @@ from brute_force import best_objective
 RULES = ["full-power", "fractional", "strongest", "dcc", "max-min"]
 
 
-def against_fp():
-    for name in ("paper", "paper-150"):
-        policies = ["fp", "search", "search-deep"]
-        result = dmimo_gym.compare(policies, scenario=name, drops=200, jobs=2, progress=False)
-        print(result, end="\n\n")
+def other_tasks():
+    named = ("lsfd", "zero-forcing", "fair", "max-min", "energy", "capped")
+    tasks = {name: {"scenario": name} for name in named} | {"pilots": {"env": "DistMIMOPilots-v0"}}
+    for name, settings in tasks.items():
+        played = dmimo_gym.compare("search-deep", drops=20, progress=False, **settings).summary()
+        rewards = ", ".join(f"{policy} {own['reward']:.2f}" for policy, own in played.items())
+        print(f"{name}: {rewards} ({played['search-deep']['difference_percent']:+.2f}%)")
+
+
+def one_antenna():
+    leads, fallbacks = [], 0
+    for seed, price in enumerate(np.geomspace(0.001, 0.2, 500)):
+        scenario = dmimo_gym.Scenario(num_antennas=1, link_penalty=price)
+        network = dmimo_gym.draw_network(scenario, dmimo_gym.evaluation_seed(1, seed))
+        fp, search = dmimo_solvers.fp(network), dmimo_solvers.search(network)
+        fallbacks += fp.fallbacks
+        if fp.feasible and search.feasible:
+            leads.append(100 * (search.outcome.reward - fp.outcome.reward) / abs(fp.outcome.reward))
+    print(
+        f"One antenna, 500 networks: fp answered on all, with {fallbacks} blocks in CVXPY. On the "
+        f"{len(leads)} where both meet QoS, search is at least {min(leads):+.2f}% above it"
+    )
 
 
 def overloaded():
@@ -47,23 +64,23 @@ def backends():
 
 
 def against_brute_force():
-    scenario = dmimo_gym.Scenario(num_aps=4, num_ues=3, pilot_length=2, area_side_m=200)
-    networks = [dmimo_gym.draw_network(scenario, seed) for seed in range(30)]
-    optima = {n: best for n in networks if np.isfinite(best := best_objective(n))}
-    for solve in (dmimo_solvers.fp, dmimo_solvers.search, dmimo_solvers.search_deep):
-        solutions = [solve(network) for network in optima]
-        gaps = 100 - 100 * np.array([s.outcome.objective for s in solutions]) / list(
-            optima.values()
-        )
-        print(
-            f"{solve.__name__} below brute force on {len(gaps)} networks of 4 APs and 3 UEs: mean "
-            f"{gaps.mean():.2f}%, from {gaps.min():.2f}% to {gaps.max():.2f}%; QoS met in "
-            f"{sum(s.feasible for s in solutions)}"
-        )
+    tiny = {"num_aps": 3, "num_ues": 3, "pilot_length": 2, "area_side_m": 200, "min_se": 0.1}
+    for name in ("paper", "lsfd", "fair", "max-min", "energy", "capped"):
+        scenario = dmimo_gym.load_scenario(name, **tiny)
+        networks = [dmimo_gym.draw_network(scenario, seed) for seed in range(100, 112)]
+        optima = {n: best for n in networks if np.isfinite(best := best_objective(n, 6, 343))}
+        solvers = [dmimo_solvers.search, dmimo_solvers.search_deep]
+        for solve in solvers + [dmimo_solvers.fp] * (name == "paper"):
+            gaps = [100 - 100 * solve(n).outcome.objective / best for n, best in optima.items()]
+            print(
+                f"{name}, {len(gaps)} networks: {solve.__name__} is below brute force by "
+                f"{np.mean(gaps):.2f}% on average, from {min(gaps):.2f}% to {max(gaps):.2f}%"
+            )
 
 
 if __name__ == "__main__":
-    against_fp()
+    other_tasks()
+    one_antenna()
     overloaded()
     backends()
     against_brute_force()

@@ -9,8 +9,6 @@ import subprocess
 import sys
 import tempfile
 import time
-import tracemalloc
-from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
@@ -44,15 +42,15 @@ def measure(title, work, limit="", per=1, repeats=1, rounds=7):
     return draws
 
 
-def batch_step(env_id, threads):
-    env = gym.make_vec(env_id, 64, autoreset_mode="SAME_STEP", num_threads=threads)
+def batch_step(env_id, threads, **keywords):
+    env = gym.make_vec(env_id, 64, autoreset_mode="SAME_STEP", num_threads=threads, **keywords)
     env.reset(seed=0)
     actions = env.action_space.sample()
     return lambda: env.step(actions)
 
 
-def solving(solve, name, count):
-    scenario = dmimo_gym.load_scenario(name)
+def solving(solve, name, count, **fields):
+    scenario = dmimo_gym.load_scenario(name, **fields)
     networks = [dmimo_gym.draw_network(scenario, seed) for seed in range(count)]
     return {"work": lambda: [solve(network) for network in networks], "per": count}
 
@@ -60,6 +58,14 @@ def solving(solve, name, count):
 def one_core():
     measure("An episode in a batch of 64", batch_step("DistMIMO-v0", 1), 3, 64, 10)
     measure("A mobile step in a batch of 64", batch_step("DistMIMOMobile-v0", 1), 4, 64, 50)
+    for name, limit in (("lsfd", 5), ("book", 7)):
+        measure(
+            f"An episode in a batch, on {name}",
+            batch_step("DistMIMO-v0", 1, scenario=name),
+            limit,
+            64,
+            10,
+        )
     env = gym.make("DistMIMO-v0")
     action, (observation, _) = env.action_space.sample(), env.reset(seed=0)
     measure("reset and step", lambda: (env.reset(), env.step(action)), 5, repeats=300)
@@ -72,12 +78,29 @@ def one_core():
     )
     on_large = solving(dmimo_solvers.search, "large", 10)
     large = measure("search on large", limit=f"{150 * paper:,.0f}", rounds=3, **on_large)
-    for name, limit in (("graph", 40), ("ppo", "")):
+    passes = {}
+    for name in ("graph", "ppo", "generalist[passes=1]", "generalist", "generalist[passes=8]"):
         policy = dmimo_gym.make_policy(name, env)
-        measure(
-            f"A decision by {name}", lambda p=policy: p.predict(observation), limit, repeats=100
-        )
+        passes[name] = measure(name, lambda p=policy: p.predict(observation), repeats=50)
+    each = (passes["generalist[passes=8]"] - passes["generalist[passes=1]"]) / 7
+    ROWS.append(["Each further pass", f"{each:.1f}", "12", ""])
     return large / paper
+
+
+def other_tasks():
+    search, draws = dmimo_solvers.search, {}
+    limits = {"lsfd": 200, "zero-forcing": 200, "fair": 200, "max-min": 400, "capped": 400}
+    for name, limit in {**limits, "energy": 2000}.items():
+        draws[name] = measure(
+            f"search on {name}", limit=limit, rounds=3, **solving(search, name, 20)
+        )
+    with_pilots = solving(lambda network: search(network, choose_pilots=True), "paper", 20)
+    measure("search with pilots", limit=2000, rounds=3, **with_pilots)
+    one_antenna = solving(search, "paper", 100, num_antennas=1, link_penalty=0.01)
+    measure("search with one antenna", limit=100, rounds=3, **one_antenna)
+    on_large = solving(search, "large", 3, decoding="lsfd")
+    limit = f"{150 * draws['lsfd']:,.0f}"
+    return measure("search on large, LSFD", limit=limit, rounds=3, **on_large) / draws["lsfd"]
 
 
 def two_cores():
@@ -103,20 +126,30 @@ def dmimo(*words):
     return f"from dmimo_gym.cli.main import main; assert main({list(words)}) == 0"
 
 
+def draw_s():
+    return seconds(lambda: RNG.standard_normal(4000, dtype="f4"), 3000)
+
+
 def whole_processes():
-    network = (
-        "import dmimo_gym as g, dmimo_solvers as s; n = g.draw_network(g.load_scenario({!r}), 0)"
-    )
     episode = "import gymnasium; e = gymnasium.make('dmimo_gym:DistMIMO-v0'); e.reset()"
     for title, code in (
-        ("first episode", episode + "; e.step(e.action_space.sample())"),
-        ("first fp and search", network.format("paper") + "; s.fp(n); s.search(n)"),
+        ("A first episode", episode + "; e.step(e.action_space.sample())"),
+        ("compare search graph --drops 2", dmimo("compare", "search", "graph", "--drops", "2")),
     ):
         with tempfile.TemporaryDirectory() as cache:
-            cold, warm = (fresh_process(code, NUMBA_CACHE_DIR=cache)[0] for _ in range(2))
-        print(f"Start-up to the {title}: {cold:.1f} s with a cold cache, {warm:.1f} s with a warm")
-    peak = fresh_process(network.format("large") + "; s.search(n)")[1]
-    print(f"Peak memory of search on large: {peak:.0f} MB (at most 1,000)")
+            before_s, (cold, _), after_s = (
+                draw_s(),
+                fresh_process(code, NUMBA_CACHE_DIR=cache),
+                draw_s(),
+            )
+            warm, _ = fresh_process(code, NUMBA_CACHE_DIR=cache)
+        draws = 2 * cold / (before_s + after_s)
+        print(f"{title}: {cold:.1f} s ({draws:,.0f} draws) with a cold cache, {warm:.1f} s warm")
+    for decoding in ("equal", "lsfd"):
+        words = f"search --reference search --scenario large --set decoding={decoding} --drops 1"
+        peak = fresh_process(dmimo("compare", *words.split()))[1]
+        print(f"Peak memory of search on large, {decoding}: {peak:.0f} MB (at most 1,000)")
+    print(f"dmimo benchmark search: {fresh_process(dmimo('benchmark', 'search'))[0]:.0f} s")
     one, two = (fresh_process(dmimo("compare", "--drops", "200", "--jobs", n))[0] for n in "12")
     print(f"dmimo compare --drops 200: {one:.1f} s, and {two:.1f} s with --jobs 2")
     for drops in (500, 5000):
@@ -126,39 +159,14 @@ def whole_processes():
         print(f"Peak memory of a sweep of {2 * drops:,} drops: {peak:.0f} MB")
 
 
-def loading():
-    from scipy.io import savemat
-
-    gains = np.stack([dmimo_gym.draw_network(dmimo_gym.Scenario(), n).gain for n in range(1000)])
-    with tempfile.TemporaryDirectory() as folder:
-        for suffix, count in ((s, n) for s in ("npy", "mat", "csv") for n in (100, 1000)):
-            path, some = Path(folder, f"gains.{suffix}"), gains[:count]
-            if suffix == "npy":
-                np.save(path, some)
-            elif suffix == "mat":
-                savemat(path, {"gain": np.moveaxis(some, 0, -1)}, do_compression=True)
-            else:
-                np.savetxt(path, some.reshape(-1, some.shape[-1]), delimiter=",")
-            options = {"stacked_drops": count} if suffix == "csv" else {}
-            took_s = seconds(lambda p=path, o=options: dmimo_gym.load_networks(p, **o))
-            tracemalloc.start()
-            dmimo_gym.load_networks(path, **options)
-            ratio = tracemalloc.get_traced_memory()[1] / path.stat().st_size
-            tracemalloc.stop()
-            print(f"Loading {count:,} drops of .{suffix}: {took_s:.2f} s, {ratio:.1f} x the file")
-
-
 if __name__ == "__main__":
-    import logging
-
-    logging.getLogger("dmimo_gym").setLevel(logging.ERROR)
     cores = sorted(os.sched_getaffinity(0))
     os.sched_setaffinity(0, cores[:1])
-    large_over_paper = one_core()
+    large_over_paper, large_over_lsfd = one_core(), other_tasks()
     os.sched_setaffinity(0, cores[:2])
     two_cores()
     print(text_table(["Work", "Draws", "At most", "ms"], ROWS))
     print(f"A draw: {1e6 * np.median(DRAWS_S):.0f} us")
     print(f"search on large takes {large_over_paper:.0f} times as long as on paper (at most 150)")
+    print(f"With LSFD, {large_over_lsfd:.0f} times as long as on lsfd (at most 150)")
     whole_processes()
-    loading()

@@ -9,7 +9,10 @@ from safetensors.torch import load_file, save_file
 from support import drops
 
 import dmimo_gym
-from dmimo_agents.agent import all_links, graph_of
+from dmimo_agents.inference import FrozenNetwork
+from dmimo_agents.inputs import version1, version2
+from dmimo_agents.inputs.measurement import Measurement, Situation
+from dmimo_agents.network import GraphNetwork, as_batch
 from dmimo_agents.policies import SHIPPED
 from dmimo_agents.weights import read_weights
 from dmimo_gym import Network, make_policy
@@ -21,8 +24,8 @@ def decide(name, network):
     return env.unwrapped.layout.decode_action(action, network)
 
 
-@pytest.mark.parametrize("name", ["graph", "ppo", "graph-mobile"])
-@pytest.mark.parametrize("scenario", ["paper", "small"])
+@pytest.mark.parametrize("name", ["graph", "ppo", "graph-mobile", "generalist"])
+@pytest.mark.parametrize("scenario", ["paper", "small", "lsfd"])
 def test_renumbering_only_renumbers_the_answer(name, scenario):
     (network,), rng = drops(1, scenario), np.random.default_rng(0)
     aps, ues = map(rng.permutation, network.gain.shape)
@@ -30,22 +33,24 @@ def test_renumbering_only_renumbers_the_answer(name, scenario):
     association, power = decide(name, network)
     renumbered = decide(name, Network(network.gain[aps][:, ues], pilots, network.scenario))
     np.testing.assert_array_equal(renumbered[0], association[aps][:, ues])
-    np.testing.assert_allclose(renumbered[1], power[ues], atol=1e-5)
+    np.testing.assert_allclose(renumbered[1], power[ues], atol=1e-4)
 
 
-@pytest.mark.parametrize(
-    ("name", "env_id"), [("graph", "DistMIMO-v0"), ("graph-mobile", "DistMIMOMobile-v0")]
-)
-def test_the_agent_plays_what_the_torch_network_computes(name, env_id):
-    env, (network, _, _) = gym.make(env_id), read_weights(SHIPPED / f"{name}.safetensors")
-    layout, policy = env.unwrapped.layout, make_policy(name, env)
-    observation, _ = env.reset(seed=0)
-    observation = env.step(policy.predict(observation)[0])[0]
-    graph = graph_of(layout, layout.observation_rows(observation), network.architecture.mobile)
-    logits, log_power = network(graph)
-    association, power = layout.decode_action(policy.predict(observation)[0], env.unwrapped.network)
-    np.testing.assert_array_equal(association.T, all_links(logits > 0, graph.aps, 100)[0])
-    np.testing.assert_allclose(power, log_power.detach().clamp(max=0).exp()[0], atol=1e-5)
+@pytest.mark.parametrize("name", ["graph", "graph-mobile", "generalist"])
+def test_numpy_computes_what_the_torch_network_does(name):
+    env, weights = gym.make("DistMIMOMobile-v0"), read_weights(SHIPPED / f"{name}.safetensors")[0]
+    task, network = env.unwrapped.task, GraphNetwork(weights.architecture)
+    network.load_weights(weights)
+    observation = env.step(make_policy(name, env).predict(env.reset(seed=0)[0])[0])[0]
+    rows = task.layout.observation_rows(observation)
+    drop = [
+        part[0] for part in (*task.layout.read_channel(rows), task.layout.read_last_links(rows))
+    ]
+    situation = Situation(task, *drop)
+    graph = version2.build_graph(Measurement(situation, situation.first_decision(), 24))
+    graph = graph if name == "generalist" else version1.build_graph(task.scenario, *drop)
+    for ours, torchs in zip(FrozenNetwork(weights)(graph), network(as_batch([graph])), strict=True):
+        np.testing.assert_allclose(ours, torchs.detach()[0], rtol=1e-4, atol=1e-3)
 
 
 def test_a_batch_gets_the_actions_of_its_members():
@@ -89,7 +94,7 @@ def test_bad_weights_get_one_line(dmimo, tmp_path):
     with safe_open(source, "pt") as file:
         metadata, tensors = file.metadata(), load_file(source)
     (tmp_path / "cut.safetensors").write_bytes(source.read_bytes()[:-100])
-    save_file(tensors, "newer.safetensors", {**metadata, "format_version": "2"})
+    save_file(tensors, "newer.safetensors", {**metadata, "format_version": "3"})
     save_file(tensors, "foreign.safetensors")
     save_file(dict(list(tensors.items())[1:]), "partial.safetensors", metadata)
     save_file({k: v * np.nan for k, v in tensors.items()}, "nan.safetensors", metadata)

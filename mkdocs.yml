@@ -1,0 +1,69 @@
+site_name: dmimo-gym
+use_directory_urls: false # so that the pages open from a folder
+hooks: [docs/site/hooks.py]
+exclude_docs: site/*.py
+extra_css: [site/style.css]
+
+theme:
+  name: material
+  font: false # web fonts would need the network
+  features: [content.code.copy, navigation.sections]
+
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [., solvers, agents]
+          options:
+            docstring_options: { warnings: false }
+            heading_level: 3
+            members_order: source
+            separate_signature: true
+            show_bases: false
+            show_root_heading: true
+            show_root_full_path: false
+            show_source: false
+            merge_init_into_class: true
+
+markdown_extensions:
+  - tables
+  - toc: { permalink: true }
+  - pymdownx.arithmatex: { generic: true }
+  - pymdownx.highlight
+  - pymdownx.superfences
+
+validation:
+  omitted_files: warn
+  absolute_links: warn
+  unrecognized_links: warn
+  anchors: warn
+
+nav:
+  - Start:
+      - index.md
+      - A first session: examples/tutorial.md
+      - own-agent.md
+      - own-networks.md
+  - The problem:
+      - model.md
+      - tasks.md
+      - environment.md
+      - mobility.md
+      - multi-agent-and-offline.md
+  - Policies:
+      - optimisers.md
+      - search.md
+      - agents.md
+      - training.md
+  - Scores:
+      - comparing.md
+      - benchmark.md
+      - long-runs.md
+      - leaderboard.md
+      - results.md
+      - reproduction.md
+  - Reference:
+      - api.md
+      - examples/index.md
+      - development.md
