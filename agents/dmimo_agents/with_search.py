@@ -9,7 +9,7 @@ import dmimo_solvers
 from dmimo_agents.agent import GraphAgent
 from dmimo_gym.arrays import Singles
 from dmimo_gym.policies.base import BatchPolicy
-from dmimo_solvers.policies import HANDOVER_PRICE_SHARE
+from dmimo_solvers.handovers import NEW_LINK_SHARE
 from dmimo_solvers.precision import surviving_float32
 
 
@@ -35,7 +35,7 @@ class SearchFromAgent(BatchPolicy):
             solve = partial(
                 dmimo_solvers.search_handover,
                 last_association=layout.read_last_links(rows[None])[0].T,
-                new_link_price=HANDOVER_PRICE_SHARE * mobility.handover_cost,
+                new_link_price=NEW_LINK_SHARE * mobility.handover_cost,
             )
         solution = surviving_float32(partial(solve, start=start), network)
         pilots = [solution.pilots] if layout.choose_pilots else []

@@ -14,10 +14,9 @@ from dmimo_gym.envs.task import PILOTS_ID, Task, task_of
 from dmimo_gym.errors import check_keywords
 from dmimo_gym.policies.base import BatchPolicy
 from dmimo_solvers import task_notes
+from dmimo_solvers.handovers import NEW_LINK_SHARE
 from dmimo_solvers.precision import surviving_float32
 from dmimo_solvers.solution import Solution
-
-HANDOVER_PRICE_SHARE = 0.2  # a link's handover is paid once, and the link then earns for a while
 
 
 class Solver(NamedTuple):
@@ -84,7 +83,7 @@ class SearchHandoverPolicy(BatchPolicy):
     def __init__(self, env: Any, new_link_price: float | None = None) -> None:
         super().__init__(env)
         mobility = task_of(env).mobility
-        usual = HANDOVER_PRICE_SHARE * mobility.handover_cost if mobility else 0.0
+        usual = NEW_LINK_SHARE * mobility.handover_cost if mobility else 0.0
         self._price = usual if new_link_price is None else new_link_price
 
     def task_notes(self, task: Task) -> list[str]:

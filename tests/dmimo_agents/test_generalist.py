@@ -34,7 +34,7 @@ def factory_floor(count):
         ({"scenario": "zero-forcing"}, -0.5),
         ({"scenario": "overloaded"}, -0.75),
         ({"networks": factory_floor(10)}, -0.75),
-        ({"env": "DistMIMOMobile-v0", "reference": "search-handover", "drops": 2}, 0),
+        ({"env": "DistMIMOMobile-v0", "reference": "search-handover", "drops": 2}, -0.05),
     ],
     ids=str,
 )

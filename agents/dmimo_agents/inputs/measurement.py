@@ -18,10 +18,8 @@ from dmimo_gym.model.energy import PowerModel, consumed_w
 from dmimo_gym.model.goals import goal_of
 from dmimo_gym.model.receivers import lsfd, receiver_of
 from dmimo_gym.model.sinr import Channel
+from dmimo_solvers.handovers import NEW_LINK_SHARE, handover_prices
 
-# Shares of a handover's price. It is paid once, and the link then earns for several steps.
-NEW_LINK_SHARE = 0.2
-KEPT_LINK_SHARE = 0.0
 _SCREENED_APS = 72  # beyond the candidates
 _MOST_GAP = 10.0
 
@@ -109,9 +107,7 @@ class Situation:
         # A first step is free.
         self.handover_cost = handover_cost if handover_cost and last_links.any() else 0.0
         if self.handover_cost:
-            served = last_links.any(axis=1, keepdims=True)
-            shares = np.where(last_links, -KEPT_LINK_SHARE, NEW_LINK_SHARE * served)
-            self.link_price += handover_cost * shares
+            self.link_price += handover_prices(last_links, NEW_LINK_SHARE * handover_cost)
 
     def first_decision(self) -> Decision:
         """Return the rule's decision, with the last association for each UE that has one."""

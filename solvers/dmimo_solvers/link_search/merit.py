@@ -12,7 +12,7 @@ MOVES_PER_LINK = 4  # rounding errors could make an unlimited climb cycle
 _LEAST_CANDIDATES = 32
 _CANDIDATES_PAST_LAST_LINK = 12
 _BELOW_FLOOR = 1e-60  # ranks every set of links below the floor under every set above it
-_DEAREST_NATS = 30.0
+_DEAREST_NATS, _CHEAPEST_NATS = 30.0, 3.0  # or products of the prices' factors would overflow
 
 
 class Worth(NamedTuple):
@@ -60,7 +60,7 @@ def choice_of(ue: int, links: Flags, worth: Worth, moves: Moves) -> Choice:
     for link in range(count):
         if worth.price[ue, aps[link]] != price:
             price = worth.price[ue, aps[link]]
-            factor = np.exp(-min(price / worth.per_nat[ue], _DEAREST_NATS))
+            factor = np.exp(-min(max(price / worth.per_nat[ue], -_CHEAPEST_NATS), _DEAREST_NATS))
             inverse = 1 / factor
         on[link], discount[link], refund[link] = served[aps[link]], factor, inverse
     return Choice(aps[:count], on, discount, refund, worth.offset[ue], worth.floor[ue])

@@ -10,6 +10,7 @@ from dmimo_gym import InputError, Network
 from dmimo_gym.arrays import Flags, Floats
 from dmimo_gym.errors import check_flag, check_integer, check_number
 from dmimo_gym.model.network import checked_decision, trimmed_to_cap
+from dmimo_solvers.handovers import handover_prices
 from dmimo_solvers.local_search import cap, starts, strategy
 from dmimo_solvers.local_search.climber import Climber
 from dmimo_solvers.local_search.point import Point, Terrain
@@ -74,6 +75,8 @@ def search_handover(
 ) -> Solution:
     """Search from the last association (M, T), charging `new_link_price` for a link not in it.
 
+    A link that is kept is credited with a fifth of that.
+
     Args:
         start: Climb from this decision instead, and from the last association only if that does
             not meet QoS.
@@ -81,7 +84,7 @@ def search_handover(
     terrain = Terrain.of(Problem(network))
     last = _links("last_association", last_association, network)
     served = last.any(axis=1, keepdims=True)
-    extra = check_number("new_link_price", new_link_price, 0, 1e6) * (served & ~last)
+    extra = handover_prices(last, check_number("new_link_price", new_link_price, 0, 1e6))
     terrain = replace(terrain, link_price=terrain.link_price + extra)
     links = np.where(served, last, starts.best_few_links(terrain))
     if network.scenario.max_ues_per_ap is not None:
