@@ -21,7 +21,6 @@ print(f"Training stock PPO for {arguments.steps} steps", file=sys.stderr)
 model = PPO("MlpPolicy", DistMIMOVecEnv(8), n_steps=128, seed=0, device="cpu")
 model.learn(arguments.steps)
 
-print("Comparing. The first run also compiles the solvers, which takes a while.", file=sys.stderr)
-names = ["full-power", "fractional", "fp-power", "fp-association", "fp", "search", "ppo", "graph"]
+names = ["full-power", "fractional", "fp", "fp-converged", "search", "graph", "generalist"]
 policies = {"stock PPO, just trained": model} | {name: name for name in names}
 print(dmimo_gym.compare(policies, drops=arguments.drops))

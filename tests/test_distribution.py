@@ -96,6 +96,7 @@ def test_the_readmes_commands_run(dmimo, gain_file):
         "train": "--steps 16 --drops 1 --checkpoints 1",
     }
     lines = [line for block in blocks(ROOT / "README.md", "sh") for line in block.splitlines()]
+    lines += re.findall(r"^\| `(dmimo .*?)`", (ROOT / "README.md").read_text(), re.MULTILINE)
     commands = [shlex.split(line, comments=True)[1:] for line in lines if line.startswith("dmimo ")]
     assert len(commands) > 3
     for words in commands:

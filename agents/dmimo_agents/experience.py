@@ -45,10 +45,11 @@ class Experience:
             }
             task |= {"env": metadata.get("env", STATIC_ID), "scenario": dict(task["scenario"])}
         ranges = json.loads(metadata.get("range", "{}"))
-        parts = (dict(ranges.get(name, {})) for name in ("bounds", "choices", "gains_db"))
-        return cls(
-            task, *parts, seen_networks=list(json.loads(metadata.get("seen_networks", "[]")))
+        bounds, choices, gains_db = (
+            dict(ranges.get(n, {})) for n in ("bounds", "choices", "gains_db")
         )
+        seen = list(json.loads(metadata.get("seen_networks", "[]")))
+        return cls(task, bounds, choices, gains_db, seen)
 
     def to_metadata(self) -> dict[str, Any]:
         """Return values that JSON can hold."""

@@ -1,5 +1,7 @@
 """From the network's outputs to the action, and to the decision that the next pass measures."""
 
+from typing import Any
+
 import numpy as np
 
 from dmimo_agents.inputs.measurement import Decision, Measurement, Ues
@@ -29,7 +31,7 @@ def act_on(
     Under a cap, an AP keeps the links with the highest logits. In the decision, a UE that is off
     stays just audible, so that a later pass can tell whether to switch it on again.
     """
-    rows = np.full((1, *layout.action_shape), -1.0, np.float32)
+    rows: Any = np.full((1, *layout.action_shape), -1.0, np.float32)
     kept = _fill_action(rows[0], measured.links.aps, logits, log_power, off_level(measured.ues))
     links, _ = layout.read_actions(rows, measured.situation.channel.snr[None])
     return rows.ravel(), Decision(links[0], kept, measured)

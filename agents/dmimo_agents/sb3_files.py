@@ -17,7 +17,7 @@ from dmimo_gym import InputError
 _CONTRIB = ("RecurrentPPO", "MaskablePPO", "TQC", "CrossQ", "QRDQN", "ARS")
 # Deciding needs no schedules, and no buffers, which can take gigabytes. Nor should it reseed torch
 # and NumPy.
-_FOR_DECIDING = {
+_FOR_DECIDING: dict[str, Any] = {
     "seed": None,
     "n_envs": 1,
     "n_steps": 2,

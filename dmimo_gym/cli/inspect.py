@@ -109,7 +109,7 @@ def _spread(networks: list[Network]) -> dict[str, Any]:
 
     def quantiles(values: Any) -> dict[str, float] | None:
         snr_db = 10 * np.log10(values[values > 0] * scenario.data_snr)
-        found = np.quantile(snr_db, list(_QUANTILES.values())) if snr_db.size else []
+        found: Any = np.quantile(snr_db, list(_QUANTILES.values())) if snr_db.size else []
         return dict(zip(_QUANTILES, map(float, found), strict=False)) or None
 
     return {

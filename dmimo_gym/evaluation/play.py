@@ -65,7 +65,8 @@ class Decision(NamedTuple):
         """Return what `action` would play in a bare environment."""
         network: Network = env.network
         pilots = env.layout.decode_pilots(action) if env.task.choose_pilots else network.pilots
-        return cls(*env.layout.decode_action(action, network), pilots)
+        association, power = env.layout.decode_action(action, network)
+        return cls(association, power, pilots)
 
     @classmethod
     def of_record(cls, record: Record, num_aps: int) -> "Decision":
@@ -150,12 +151,14 @@ def _play_episode(env: Any, policy: Policy, block: Block, index: int, watch: Sto
     network = block.task.networks[index] if block.task.networks else None
     observation = start_episode(env, policy, block.first_seed + index, network)
     state, ended = None, False
-    steps: list[dict[str, float]] = []
+    steps: list[dict[str, Any]] = []
     decisions: list[Decision] = []
     record: Record = {"se": []}
     while not ended:
-        known = {"state": state, "episode_start": np.array([not steps]), "deterministic": True}
-        action, state = watch.time(partial(policy.predict, observation, **known))
+        known: dict[str, Any] = {"state": state, "episode_start": np.array([not steps])}
+        action, state = watch.time(
+            partial(policy.predict, observation, deterministic=True, **known)
+        )
         decision = Decision.of_action(action, env)
         if block.drops[index] == 0 and not steps:  # kept for the report's map
             record |= decision.to_record()

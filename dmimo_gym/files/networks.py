@@ -121,7 +121,7 @@ def _read_saved(
     given = {name: value for name, value in vars(flags).items() if value != getattr(Flags, name)}
     if flags.axes:
         given = {"rows": None, "drop_axis": None, **given}
-    gains = {name: variables[name] for name in ("gain", "pilots") if name in variables}
+    gains = {name: one for name, one in variables.items() if name in ("gain", "pilots")}
     reading = interpret(
         gains, dataclasses.replace(as_saved, **given), load_scenario(scenario), fields, seed
     )

@@ -125,10 +125,9 @@ def _describe(value: Any, names: tuple[str, ...], seen: set[Any]) -> Iterator[st
 def _describe_types(argument_types: Any) -> Iterator[str]:
     """Yield the fields of the named tuples among a kernel's arguments, at any depth."""
     for argument in argument_types:
-        if isinstance(argument, numba.types.BaseNamedTuple):
+        if hasattr(argument, "instance_class"):
             yield from _describe(argument.instance_class, (), set())
-        if isinstance(argument, numba.types.BaseTuple):
-            yield from _describe_types(argument.types)
+        yield from _describe_types(getattr(argument, "types", ()))
 
 
 def _nested_code(code: CodeType) -> Iterator[CodeType]:

@@ -77,5 +77,5 @@ class Kernel(CPUDispatcher):
     def _numba_type_(self) -> Any:
         return numba.types.Dispatcher(self._callee)
 
-    def __reduce__(self) -> str:
+    def __reduce__(self) -> Any:
         return self.py_func.__qualname__

@@ -138,8 +138,8 @@ class NetworkPolicy(BatchPolicy):
         decision = self._decide(network)
         if not isinstance(decision, tuple):
             decision = (decision.association, decision.power, getattr(decision, "pilots", None))
-        association, power, pilots = decision if len(decision) > 2 else (*decision, None)
-        pilots = network.pilots if pilots is None else pilots
+        association, power, *rest = decision
+        pilots = rest[0] if rest and rest[0] is not None else network.pilots
         if self.layout.choose_pilots:
             return self.layout.encode_action(association, power, pilots)
         if not np.array_equal(pilots, network.pilots):

@@ -81,7 +81,7 @@ class Replay:
         for _ in range(2):
             episode.stage.show(scratch, observation, np.random.default_rng(0))
             shown.append(copy.deepcopy(episode.stack.reset()))
-        return data_equivalence(*shown, exact=True)
+        return data_equivalence(shown[0], shown[1], exact=True)
 
     def predict(
         self,

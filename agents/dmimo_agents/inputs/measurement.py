@@ -169,7 +169,7 @@ class Measurement:
             waking_w = model.per_awake_ap_w * (self.links.other_users == 0)
             self.links.price[:] -= per_w * (waking_w + model.per_load_w * ues.se[:, None])
         of_qos = before.worth.of_qos if before else np.zeros(len(power))
-        self.worth = _worth(ues, per_se, -per_w * model.per_power_factor_w, of_qos, setting)
+        self.worth: Worth = _worth(ues, per_se, -per_w * model.per_power_factor_w, of_qos, setting)
         self.passes_before: int = before.passes_before + 1 if before else 0
         self.ues_before: Ues = before.ues if before else ues
 
@@ -226,8 +226,8 @@ def _candidates(
         np.empty(shape), np.empty(shape), np.empty(shape),
     )  # fmt: skip
     for ue in range(len(aps)):
-        for ap in range(len(users)):
-            users[ap] += links[ue, ap]
+        for any_ap in range(len(users)):
+            users[any_ap] += links[ue, any_ap]
     for count in users:
         num_awake += count > 0
     for ue in range(len(aps)):

@@ -4,10 +4,9 @@ Each input is one line: its name, its value, and the centre and spread that scal
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy import float32 as single
 
 from dmimo_agents.inputs.graph import LIMIT, TINY, Graph, Input
 from dmimo_agents.inputs.measurement import Candidates, Measurement, Setting, Ues, Worth
@@ -17,6 +16,7 @@ from dmimo_gym.model.receivers.base import Flips
 from dmimo_gym.model.receivers.lsfd import Ideal
 
 NUM_POWER_BASES = 3
+single: Any = np.float32  # twice as many fit in a vector register
 
 # fmt: off
 TASK_INPUTS = (

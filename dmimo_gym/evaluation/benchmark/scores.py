@@ -83,7 +83,7 @@ class BenchmarkResults(TableDisplay):
 
     def _score(self, label: str, task: str, compared: dict[str, Any] | None) -> dict[str, Any]:
         if compared is None or compared["failed"]:
-            error = compared and compared["error"]
+            error = compared["error"] if compared else None
             status = _status(error, any(label in c.per_drop for c in self.comparisons.values()))
             return {"status": status, "error": error, **dict.fromkeys(_GAPS + _AS_COMPARED)}
         rewards = by_seed(self.comparisons[task], label, "reward")

@@ -42,7 +42,7 @@ def read_variables(path: Path) -> Variables:
 
 def named_arrays(path: Path) -> dict[str, NDArray[Any]]:
     """Return a file's numeric arrays by name, and the columns of a table that has a header."""
-    variables, arrays = read_variables(path), {}
+    variables, arrays = read_variables(path), dict[str, NDArray[Any]]()
     for name, variable in variables.items():
         if table := variable.table:
             numeric = (table.codes == 0).any(axis=0).nonzero()[0]

@@ -114,7 +114,7 @@ class _Walk:
 
     def frame(self, group: Any) -> Variable:
         """Read what `DataFrame.to_hdf` writes by default, if it has one level of labels."""
-        parts, columns = self.arrays(group), {}
+        parts, columns = self.arrays(group), dict[str, Any]()
         for block in range(int(group.attrs.get("nblocks", 0))):
             labels, values = (parts.get(f"block{block}_{part}") for part in ("items", "values"))
             if labels is not None and values is not None:

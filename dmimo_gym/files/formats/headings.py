@@ -1,6 +1,7 @@
 """Tell the titles and the header of a table from its rows of numbers."""
 
 import re
+from collections.abc import Iterable
 from itertools import accumulate
 from typing import Any, NamedTuple
 
@@ -29,7 +30,7 @@ def heading_rows(grid: Grid) -> NDArray[np.bool_]:
     first_codes = np.unique(grid.codes[grid.starts[counts > 1]])
     label_forms = {form(grid.words.texts[code]) for code in first_codes}
     headings = np.zeros(len(counts), bool)
-    for index in np.flatnonzero((counts == 0) | ((counts == 1) & (grid.widths == 2))):
+    for index in np.flatnonzero((counts == 0) | ((counts == 1) & (grid.widths == 2))).tolist():
         headings[index] = _is_text(grid.row(index), label_forms)
     if headings.all():
         return headings
@@ -42,10 +43,10 @@ def heading_rows(grid: Grid) -> NDArray[np.bool_]:
         elif _holds_ids(row, typical, labelled):
             for other in np.flatnonzero(
                 grid.numbers[grid.starts + grid.widths - 1] == row.numbers[-1]
-            ):
+            ).tolist():
                 headings[other] |= other < last and grid.row(other).cells == row.cells
             headings[index] = labelled = True
-        elif not labelled and _is_title(row, typical, headings[index:last][:_MOST_SETTINGS].any()):
+        elif not labelled and _is_title(row, typical, any(headings[index:last][:_MOST_SETTINGS])):
             headings[index] = True
         else:
             break
@@ -128,7 +129,7 @@ def _with_levels(
         if len(set(labels)) == len(labels):
             break
         upper = [*above[-1].cells, *[""] * (width - len(above[-1].numbers))]
-        merged = accumulate(upper[1:], lambda left, cell: cell or left)  # as merged cells are saved
+        merged: Iterable[str] = accumulate(upper[1:], _unmerged)
         levels.insert(0, [upper[0], *merged])
         above = above[:-1]
     header = joined()
@@ -140,6 +141,11 @@ def _with_levels(
         for column, unit in enumerate(below):
             header[column] = f"{header[column]} {unit}".strip()
     return Header(header, level_names, above)
+
+
+def _unmerged(left: str, cell: str) -> str:
+    """Merged cells are saved as one label and then blanks."""
+    return cell or left
 
 
 def check_no_column_is_lost(heading: Row, line: int, width: int) -> None:

@@ -62,8 +62,8 @@ def _labels(case: Case) -> Iterator[Clue]:
         if labels and (role := _labelled_role(labels, loose=True)):
             reason = f"labels such as {labels[0]!r} make {case.axis_name(axis)} {PLURALS[role]}"
             yield Clue(case.giving(axis, role), reason, bool(_labelled_role(labels, loose=False)))
-    if (axis := case.gains.ue_axis) is not None:
-        axis %= case.gains.values.ndim
+    if case.gains.ue_axis is not None:
+        axis = case.gains.ue_axis % case.gains.values.ndim
         yield Clue(case.giving(axis, "ue"), f"the table gives pilots to {case.axis_name(axis)}")
 
 

@@ -118,7 +118,8 @@ def _alike(outside: Any, inside: Any, bound: float = np.inf) -> bool:
         inside
     ):
         return False
-    return np.allclose(*np.clip([outside, inside], -bound, bound), rtol=1e-6, atol=1e-6)
+    outside, inside = np.clip([outside, inside], -bound, bound)
+    return np.allclose(outside, inside, rtol=1e-6, atol=1e-6)
 
 
 @contextmanager

@@ -36,6 +36,8 @@ class Stage(gym.Env[Any, Any]):
     that they play what every other policy plays.
     """
 
+    network: Any  # the bare environment's, until a caller sets one that has positions
+
     def __init__(self, env: Any) -> None:
         self._env = env
         self.observation_space, self.action_space = env.observation_space, env.action_space
@@ -63,7 +65,7 @@ class Stage(gym.Env[Any, Any]):
         self.reset_after_end = self.ended
         return self.observation.copy(), {}
 
-    def step(self, action: Any) -> tuple[Any, ...]:  # type: ignore[override]
+    def step(self, action: Any) -> tuple[Any, ...]:
         if self.ended:
             raise several_decisions()
         played = np.array(with_suggested_pilots(action, self.observation, self._env.layout))

@@ -42,7 +42,7 @@ def attempt_better(attempt: Attempt) -> Solved:
             start=best.decisions[0] if seed % _FRESH_EVERY else None,
             choose_pilots=entry.task.choose_pilots,
         )
-    decision = Decision(found.association.astype(bool), found.power, found.pilots)
+    decision = Decision(found.association.astype(bool), found.power, np.asarray(found.pilots))
     return replayer.play(attempt.number, [_as_played(decision, networks[0])], "long search")
 
 

@@ -145,7 +145,7 @@ class Point:
 
     @lazy
     def power_w(self) -> float:
-        totals = self.power.sum(), float(self.awake.sum()), self.links_per_ue @ self.se
+        totals = self.power.sum(), float(self.awake.sum()), float(self.links_per_ue @ self.se)
         return consumed_w(self.terrain.power_model, *totals)
 
     @lazy

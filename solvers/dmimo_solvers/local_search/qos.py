@@ -36,7 +36,7 @@ def hold_floors(climber: Climber, start: Point) -> None:
     terrain, fairest = start.terrain, _fairest(start, enough=False)
     target = terrain.problem.target_sinr
     reachable = fairest.sinr >= target
-    multipliers = terrain.problem.scenario.qos_penalty * ~reachable
+    multipliers = np.where(reachable, 0.0, terrain.problem.scenario.qos_penalty)
     for level in _LEVELS if terrain.goal.minimum_only else (0.0,):
         floor = np.maximum(target * reachable, level * fairest.sinr.min())
         held = replace(terrain, sinr_floor=floor)

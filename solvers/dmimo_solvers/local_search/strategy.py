@@ -1,7 +1,6 @@
 """Which climbs a search makes, and in what order."""
 
 import itertools
-import math
 from dataclasses import replace
 
 from dmimo_solvers.local_search import qos, sleep, starts
@@ -89,7 +88,8 @@ def _try_other_starts(climber: Climber, start: Point) -> None:
 
 def _shake_pilots(climber: Climber) -> None:
     best, rng = climber.best, climber.rng
-    heat = math.exp(rng.uniform(*map(math.log, _RESTART_HEATS)))
+    coolest, hottest = _RESTART_HEATS
+    heat = coolest * (hottest / coolest) ** rng.random()
     terrain = best.terrain.with_pilots(annealed_pilots(best, heat, _RESTART_MOVES_PER_UE, rng))
     power = best.power if terrain.fixed_power else best.power**0.5 * terrain.start_power**0.5
     climber.climb(terrain.point(best.links, power), _RESTART)
