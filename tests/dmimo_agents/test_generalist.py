@@ -62,7 +62,7 @@ def test_it_switches_off_a_ue_that_only_does_harm():
 
 
 def test_searching_from_its_answer_gains_and_meets_qos_wherever_search_does():
-    assert played("generalist-search", drops=40).summary()["generalist-search"]["difference"] > 0.03
+    assert played("generalist-search", drops=40).summary()["generalist-search"]["difference"] > 0.07
     tight = played("generalist-search", num_aps=40, num_ues=56, drops=10).per_drop
     met = {label: figures["share_below_qos"] == 0 for label, figures in tight.items()}
     assert met["search"].any() and (met["generalist-search"] >= met["search"]).all()

@@ -120,6 +120,7 @@ def _search(
         started, given = _given(start, network, links, power, choose_pilots)
         there = terrain if started is network else terrain.with_pilots(started.pilots)
         strategy.solve(climber, climber.keep(_start_at(given, there)), thorough=False)
+        strategy.raise_in_turn(climber)  # a good start leaves the first climb little to do
         if choose_pilots:
             strategy.solve_with_pilots(climber, climber.best)
     if given is None or not climber.best.feasible:

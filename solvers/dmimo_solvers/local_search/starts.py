@@ -12,6 +12,7 @@ from dmimo_solvers.local_search.power_step import with_best_power
 
 _FIRST_LINKS = 8
 _NOISE = 2.0  # in log power
+_RAISE = 8.0
 
 
 def best_few_links(terrain: Terrain, count: int = _FIRST_LINKS) -> Flags:
@@ -43,6 +44,13 @@ def other_links(first: Point) -> Iterator[Point]:
     power = first.power if terrain.fixed_power else np.ones(len(first.power))
     for count in () if terrain.fixed_links else (first.links.shape[1], 1):
         yield with_best_power(terrain.point(best_few_links(terrain, count), power))
+
+
+def raised(point: Point, half: int) -> Point:
+    """Return the point with much more power for every other one of each pilot's UEs."""
+    turn = np.argsort(np.argsort(point.terrain.problem.pilots, kind="stable")) % 2
+    power = np.where(turn == half, np.minimum(_RAISE * point.power, 1.0), point.power)
+    return point.terrain.point(point.links, power)
 
 
 def shaken(point: Point, rng: np.random.Generator) -> Point:

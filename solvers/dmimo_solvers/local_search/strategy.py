@@ -10,7 +10,7 @@ from dmimo_solvers.local_search.link_step import wake_price
 from dmimo_solvers.local_search.pilots import annealed_pilots
 from dmimo_solvers.local_search.point import Point
 
-_FEW_UES = 32
+_FEW_UES, _MANY_UES = 32, 128
 _TIGHT_MULTIPLIER = 8.0  # in typical slopes of the goal
 _SLEEP_TRIALS, _SLEEP_TRIALS_IN_A_RESTART = 40, 6
 _PILOT_ROUNDS, _PILOT_HEAT, _PILOT_MOVES_PER_UE = 3, 0.05, 500
@@ -50,6 +50,15 @@ def solve_with_pilots(climber: Climber, start: Point) -> None:
         climber.keep(own.best)
 
 
+def raise_in_turn(climber: Climber) -> None:
+    """Leave a local optimum: raise the powers of each half of the UEs in turn, and climb.
+
+    A UE with little power keeps the few links that suit it, and those make more power useless.
+    """
+    for half in () if climber.best.terrain.fixed_power else (0, 1):
+        climber.climb(starts.raised(climber.best, half), _RESTART)
+
+
 def restart(climber: Climber, restarts: int, *, choose_pilots: bool) -> None:
     """Shake the best point and climb again, so many times.
 
@@ -72,12 +81,14 @@ def _try_other_starts(climber: Climber, start: Point) -> None:
     """One local optimum can be far below another where UEs are few, or where QoS is tight.
 
     Two UEs on one pilot that lean on the same APs then hold the whole network's powers down, and
-    neither gains by leaving those APs on its own.
+    neither gains by leaving those APs on its own. Among many UEs they hold down only their
+    neighbours, and a new start loses more elsewhere than it wins there.
     """
     best = climber.best
     start = start.on(best.terrain)
     few = len(start.power) < _FEW_UES or start.terrain.fixed_links
     tight = best.multipliers.max() > _TIGHT_MULTIPLIER * best.local_goal.scale
+    tight &= len(start.power) <= _MANY_UES
     if few:
         for other in starts.other_powers(start):
             climber.climb(other)
