@@ -1,4 +1,4 @@
-"""A graph network as a policy. It decides in NumPy, and needs no torch."""
+"""A graph network as a policy. It needs no torch to decide."""
 
 from collections.abc import Sequence
 from typing import Any

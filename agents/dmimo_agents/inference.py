@@ -1,9 +1,10 @@
-"""The graph network's forward pass for one network, in NumPy.
+"""The graph network's forward pass for one network, compiled.
 
 At this size torch spends most of its time between operations. A test holds the two equal.
 """
 
-from typing import NamedTuple
+import math
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,6 +12,8 @@ from dmimo_agents.architecture import LOGIT_SCALE, POWER_RANGE, POWER_SCALE, Arc
 from dmimo_agents.inputs.graph import Graph
 from dmimo_gym.arrays import Integers, Singles
 from dmimo_gym.jit import compiled
+
+single: Any = np.float32
 
 
 class Weights(NamedTuple):
@@ -20,33 +23,19 @@ class Weights(NamedTuple):
     tensors: dict[str, Singles]
 
 
-class _Linear(NamedTuple):
-    weight: Singles  # (inputs, outputs)
-    bias: Singles
+class _Layers(NamedTuple):
+    """Matrices (layers, inputs, outputs) and biases (layers, outputs).
 
-    def __call__(self, inputs: Singles) -> Singles:
-        outputs = inputs @ self.weight
-        outputs += self.bias
-        return outputs
+    The UEs are updated once more than the links.
+    """
 
-
-class _UeUpdate(NamedTuple):
-    half_hidden: _Linear
-    output: _Linear
-
-    def __call__(self, graph: Graph, links: Singles, ues: Singles) -> None:
-        count = len(ues)
-        from_links = (graph.link_pools @ links).reshape(count, -1)
-        from_ues = (graph.ue_pools.reshape(-1, count) @ ues).reshape(3, count, -1)
-        half = self.half_hidden(np.concatenate((ues, from_links, *from_ues), axis=1))
-        half += half * np.tanh(half)  # SiLU, without overflow
-        ues += self.output(half)
-
-
-class _Layer(NamedTuple):
-    update_ues: _UeUpdate
+    hidden: Singles
+    hidden_bias: Singles
+    output: Singles
+    output_bias: Singles
     from_link: Singles
-    from_ue: _Linear
+    from_ue: Singles
+    from_ue_bias: Singles
     from_ap: Singles
 
 
@@ -54,57 +43,142 @@ class FrozenNetwork:
     """Computes what `GraphNetwork` does, without torch."""
 
     def __init__(self, weights: Weights) -> None:
-        def matrix(name: str) -> Singles:
-            return weights.tensors[f"{name}.weight"].T.copy()
-
-        def linear(name: str, factor: float = 1.0) -> _Linear:
-            return _Linear(factor * matrix(name), factor * weights.tensors[f"{name}.bias"])
-
-        def ue_update(name: str) -> _UeUpdate:
-            return _UeUpdate(linear(f"{name}.hidden", 0.5), linear(f"{name}.output"))
-
         self._ends = weights.architecture.ends
-        self._link_input, self._ue_input = linear("link_input"), linear("ue_input")
-        self._layers = [
-            _Layer(
-                ue_update(f"{name}.ue_update"),
-                matrix(f"{name}.from_link"),
-                linear(f"{name}.from_ue"),
-                matrix(f"{name}.from_ap"),
-            )
-            for name in (f"layers.{index}" for index in range(weights.architecture.num_layers))
-        ]
-        self._last_ue_update = ue_update("last_ue_update")
-        self._link_head, self._power_head = linear("link_head", LOGIT_SCALE), linear("power_head")
+        self._tensors = {name: tensor.T.copy() for name, tensor in weights.tensors.items()}
+        layers = [f"layers.{index}" for index in range(weights.architecture.num_layers)]
+        updates = [*(f"{layer}.ue_update" for layer in layers), "last_ue_update"]
+
+        def stack(owners: list[str], name: str) -> Singles:
+            tensors = [self._tensors[f"{owner}.{name}"] for owner in owners]
+            return np.array(tensors, np.float32, ndmin=2 if name.endswith("bias") else 3)
+
+        of_ues = ("hidden.weight", "hidden.bias", "output.weight", "output.bias")
+        of_links = ("from_link.weight", "from_ue.weight", "from_ue.bias", "from_ap.weight")
+        self._layers = _Layers(
+            *(stack(updates, name) for name in of_ues), *(stack(layers, name) for name in of_links)
+        )
 
     def __call__(self, graph: Graph) -> tuple[Singles, Singles]:
         """Return link logits (T, C) and log powers (T,) for a graph without its batch axis."""
-        num_ues, count = graph.aps.shape
-        links = graph.link_features.reshape(num_ues * count, -1) @ self._link_input.weight
-        in_rows, by_ue = links.reshape(num_ues, -1), links.reshape(num_ues, count, -1)
-        in_rows += self._link_input.bias[None].repeat(count, axis=0).ravel()  # long rows add faster
-        ues = self._ue_input(graph.ue_features)
-        for layer in self._layers:
-            layer.update_ues(graph, by_ue, ues)
-            from_ap = graph.ap_pools @ (ues @ layer.from_ap)
-            update = links @ layer.from_link
-            _add_both_ends(update, layer.from_ue(ues), from_ap, graph.aps)
-            links += np.maximum(update, 0, out=update)
-        self._last_ue_update(graph, by_ue, ues)
-        logits = self._link_head(links).reshape(num_ues, count)
-        if self._ends.centred:
+        tensors, ends = self._tensors, self._ends
+        links = graph.link_features.reshape(graph.aps.size, -1) @ tensors["link_input.weight"]
+        ues = graph.ue_features @ tensors["ue_input.weight"]
+        _add_bias(links, tensors["link_input.bias"])
+        _add_bias(ues, tensors["ue_input.bias"])
+        pools = graph.link_pools, graph.ue_pools.reshape(-1, len(ues)), graph.ap_pools
+        _run_layers(self._layers, graph.aps, *pools, links, ues)
+        if ends.centred:
             ues -= ues.mean(axis=0)
-        step = POWER_SCALE * np.vecdot(self._power_head(ues), graph.power_basis)
-        log_power = graph.log_power + POWER_RANGE * np.tanh(step / POWER_RANGE)
-        return self._ends.kept_logit * graph.links + logits, log_power
+        mix = ues @ tensors["power_head.weight"]
+        _add_bias(mix, tensors["power_head.bias"])
+        head = tensors["link_head.weight"][:, 0], tensors["link_head.bias"]
+        logits = _logits(links, *head, graph.links, ends.kept_logit)
+        return logits, _moved(graph.log_power, mix, graph.power_basis)
 
 
 @compiled
-def _add_both_ends(update: Singles, from_ue: Singles, from_ap: Singles, aps: Integers) -> None:
-    """Add to each link's row of `update`, (T * C, width), those of its UE and its AP."""
+def _run_layers(
+    layers: _Layers,
+    aps: Integers,
+    link_pools: Singles,
+    ue_pools: Singles,
+    ap_pools: Singles,
+    links: Singles,
+    ues: Singles,
+) -> None:
+    """Update the links (T * C, width) and the UEs (T, width) in place."""
+    for layer in range(len(layers.hidden)):
+        hidden = _side_by_side(ues, link_pools, links, ue_pools @ ues) @ layers.hidden[layer]
+        _add_bias(hidden, layers.hidden_bias[layer])
+        _silu(hidden.ravel())
+        change = hidden @ layers.output[layer]
+        for ue in range(len(ues)):
+            for unit in range(ues.shape[1]):
+                ues[ue, unit] += change[ue, unit] + layers.output_bias[layer, unit]
+        if layer < len(layers.hidden) - 1:
+            from_ue = ues @ layers.from_ue[layer]
+            _add_bias(from_ue, layers.from_ue_bias[layer])
+            from_ap = ap_pools @ (ues @ layers.from_ap[layer])
+            _update_links(links, links @ layers.from_link[layer], from_ue, from_ap, aps)
+
+
+@compiled
+def _add_bias(rows: Singles, bias: Singles) -> None:
+    for row in range(len(rows)):
+        for unit in range(len(bias)):
+            rows[row, unit] += bias[unit]
+
+
+@compiled
+def _side_by_side(ues: Singles, link_pools: Singles, links: Singles, from_ues: Singles) -> Singles:
+    """Return a row for each UE: its state, its two pools of links, and its three of UEs."""
+    (num_ues, ue_width), link_width = ues.shape, links.shape[1]
+    rows, count = np.empty((num_ues, 4 * ue_width + 2 * link_width), single), link_pools.shape[2]
+    from_links = np.zeros((num_ues, 2, link_width), single)
+    for ue in range(num_ues):
+        for link in range(count):
+            evenly, by_signal = link_pools[ue, 0, link], link_pools[ue, 1, link]
+            for unit in range(link_width):
+                state = links[np.uint64(ue * count + link), unit]
+                from_links[ue, 0, unit] += evenly * state
+                from_links[ue, 1, unit] += by_signal * state
+        for unit in range(ue_width):
+            rows[ue, unit] = ues[ue, unit]
+        for pool in range(2):
+            first = ue_width + pool * link_width
+            for unit in range(link_width):
+                rows[ue, np.uint64(first + unit)] = from_links[ue, pool, unit]
+        for pool in range(3):
+            first, source = (pool + 1) * ue_width + 2 * link_width, np.uint64(pool * num_ues + ue)
+            for unit in range(ue_width):
+                rows[ue, np.uint64(first + unit)] = from_ues[source, unit]
+    return rows
+
+
+@compiled
+def _silu(values: Singles) -> None:
+    """Apply `x / (1 + exp(-x))` in place. Unlike a call to `exp`, its series vectorises."""
+    for at in range(len(values)):
+        exponent = min(max(-values[at], single(-80)), single(80))
+        doublings = np.floor(exponent * single(1 / math.log(2)) + single(0.5))
+        rest, series = exponent - doublings * single(math.log(2)), single(1)
+        for term in range(7, 0, -1):
+            series = single(1) + series * rest * single(1 / term)
+        power_of_two = np.int32((np.int32(doublings) + 127) << 23).view(np.float32)
+        values[at] /= single(1) + series * power_of_two
+
+
+@compiled
+def _update_links(
+    links: Singles, from_link: Singles, from_ue: Singles, from_ap: Singles, aps: Integers
+) -> None:
     num_ues, count = aps.shape
     for ue in range(num_ues):
         for link in range(count):
-            row, ap = ue * count + link, np.uint64(aps[ue, link])
-            for unit in range(update.shape[1]):
-                update[row, unit] += from_ue[ue, unit] + from_ap[ap, unit]
+            row, ap = np.uint64(ue * count + link), np.uint64(aps[ue, link])
+            for unit in range(links.shape[1]):
+                update = from_link[row, unit] + from_ue[ue, unit] + from_ap[ap, unit]
+                links[row, unit] += max(update, single(0))
+
+
+@compiled
+def _logits(links: Singles, weight: Singles, bias: Singles, signs: Singles, kept: float) -> Singles:
+    logits = np.empty(signs.shape, single)
+    for ue in range(len(signs)):
+        for link in range(signs.shape[1]):
+            row, total = np.uint64(ue * signs.shape[1] + link), bias[0]
+            for unit in range(len(weight)):
+                total += links[row, unit] * weight[unit]
+            logits[ue, link] = kept * signs[ue, link] + LOGIT_SCALE * total
+    return logits
+
+
+@compiled
+def _moved(log_power: Singles, mix: Singles, basis: Singles) -> Singles:
+    moved = np.empty(len(mix), single)
+    for ue in range(len(mix)):
+        step = 0.0
+        for index in range(mix.shape[1]):
+            step += POWER_SCALE * mix[ue, index] * basis[ue, index]
+        moved[ue] = log_power[ue] + POWER_RANGE * math.tanh(step / POWER_RANGE)
+    return moved

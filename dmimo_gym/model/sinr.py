@@ -172,14 +172,17 @@ def link_terms(
     """Factor one UE's SINR over its links to `aps`. `received` is from `received_power`."""
     snr, quality, sharers = channel.snr, channel.quality[ue], sharers_of(channel.sharers, ue)
     amplitude, spread = np.empty((len(sharers), len(aps))), np.empty(len(aps))
-    for link, ap in enumerate(aps):
+    qualities = np.empty(len(aps))
+    for link in range(len(aps)):
+        ap = np.uint64(aps[link])  # spares the check for a negative index
+        qualities[link] = quality[ap]
         spread[link] = quality[ap] * snr[ue, ap] * received[ap]
     others = 0
     for sharer in sharers:
         others += sharer != ue
         row, scale = 0 if sharer == ue else others, np.sqrt(channel.array_gain * power[sharer])
-        for link, ap in enumerate(aps):
-            amplitude[row, link] = scale * quality[ap] * snr[sharer, ap]
+        for link in range(len(aps)):
+            amplitude[row, link] = scale * qualities[link] * snr[sharer, np.uint64(aps[link])]
     return LinkTerms(amplitude, spread)
 
 
@@ -200,18 +203,24 @@ def power_coupling(
     num_ues, num_aps = weights.shape
     own, cross = np.zeros(num_ues), np.zeros((num_ues, num_ues))
     quality, gain, amplitude = channel.quality, channel.array_gain, np.empty(num_ues)
+    serving = np.empty(num_aps, np.uint64)
     for ue in range(num_ues):
-        sharers, noise = sharers_of(channel.sharers, ue), 0.0
+        sharers, noise, count = sharers_of(channel.sharers, ue), 0.0, 0
+        for any_ap in range(num_aps):  # without a branch, which no processor could predict
+            serving[count] = any_ap
+            count += weights[ue, any_ap] != 0
+        for link in range(count):
+            ap = serving[link]
+            variance = squared_weights[ue, ap] * quality[ue, ap] * channel.snr[ue, ap]
+            noise += variance
+            for other in range(num_ues):
+                cross[ue, other] += variance * leak_by_ap[ap, other]
         for sharer in sharers:
-            amplitude[sharer] = 0.0
-        for ap in range(num_aps):
-            if weights[ue, ap] != 0:
-                variance = squared_weights[ue, ap] * quality[ue, ap] * channel.snr[ue, ap]
-                noise += variance
-                for other in range(num_ues):
-                    cross[ue, other] += variance * leak_by_ap[ap, other]
-                for sharer in sharers:
-                    amplitude[sharer] += weights[ue, ap] * quality[ue, ap] * channel.snr[sharer, ap]
+            total = 0.0
+            for link in range(count):
+                ap = serving[link]
+                total += weights[ue, ap] * quality[ue, ap] * channel.snr[sharer, ap]
+            amplitude[sharer] = total
         own[ue], amplitude[ue] = gain * amplitude[ue] ** 2, 0.0
         for sharer in sharers:
             cross[ue, sharer] += gain * amplitude[sharer] ** 2

@@ -4,53 +4,64 @@ Each input is one line: its name, its value, and the centre and spread that scal
 """
 
 import math
+import weakref
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from dmimo_agents.inputs.graph import LIMIT, TINY, Graph, Input
-from dmimo_agents.inputs.measurement import Candidates, Measurement, Setting, Ues, Worth
+from dmimo_agents.inputs.measurement import Candidates, Measurement, Setting, Situation, Ues, Worth
 from dmimo_gym.arrays import Floats, Integers, Singles
 from dmimo_gym.jit import compiled
 from dmimo_gym.model.receivers.base import Flips
 from dmimo_gym.model.receivers.lsfd import Ideal
 
 NUM_POWER_BASES = 3
+LINEAR, LOG, SIGNED_LOG = range(3)
 single: Any = np.float32  # twice as many fit in a vector register
 
 # fmt: off
+PASSES_INPUT = Input("passes so far", lambda m: math.log1p(min(m.passes_before, 4)), 1.1, 0.6)
 TASK_INPUTS = (
-    Input("passes so far", lambda m: math.log1p(min(m.passes_before, 4)), 1.1, 0.6),
-    Input("price of a link", lambda m: math.log(m.situation.setting.usual_price), -6.0, 1.5),
-    Input("price of a handover", lambda m: math.asinh(50 * m.situation.handover_cost)),
-    Input("QoS", lambda m: m.situation.scenario.min_se, 0.3, 0.25),
-    Input("QoS penalty", lambda m: math.log1p(m.situation.scenario.qos_penalty), 2.4, 1.0),
-    Input("antennas left", lambda m: math.log(m.situation.setting.array_gain), 1.3, 1.0),
-    Input("zero-forced pilots", lambda m: math.log1p(m.situation.scenario.zero_forced_pilots)),
-    Input("LSFD", lambda m: m.situation.receiver.adaptive, 0.5, 0.5),
-    Input("the goal is not a sum", lambda m: not m.situation.goal.additive),
+    Input("price of a link", lambda s: math.log(s.setting.usual_price), -6.0, 1.5),
+    Input("price of a handover", lambda s: math.asinh(50 * s.handover_cost)),
+    Input("QoS", lambda s: s.scenario.min_se, 0.3, 0.25),
+    Input("QoS penalty", lambda s: math.log1p(s.scenario.qos_penalty), 2.4, 1.0),
+    Input("antennas left", lambda s: math.log(s.setting.array_gain), 1.3, 1.0),
+    Input("zero-forced pilots", lambda s: math.log1p(s.scenario.zero_forced_pilots)),
+    Input("LSFD", lambda s: s.receiver.adaptive, 0.5, 0.5),
+    Input("the goal is not a sum", lambda s: not s.goal.additive),
 )
 # fmt: on
+
+
+class Raw(NamedTuple):
+    """A value, and how it becomes an input: `(curve(value) - centre) / spread`."""
+
+    value: float
+    curve: int
+    centre: float
+    spread: float
 
 
 class LinkInputs(NamedTuple):
     """Of one candidate link. What it adds is measured with everything else as it is."""
 
-    on: float
-    was_on: float
-    snr: float
-    quality: float
-    share_at_ap: float
-    merit_over_all_links: float
-    received_over_mean: float
-    other_users: float
-    price_over_usual: float
-    added_sinr_over_ideal: float
-    added_se: float
-    net_gain: float
-    net_gain_with_qos: float
-    ideal_weight: float  # under LSFD with every candidate on, over that of the links in use
-    room_to_ideal: float  # of its UE's SINR
+    on: Raw
+    was_on: Raw
+    snr: Raw
+    quality: Raw
+    share_at_ap: Raw
+    merit_over_all_links: Raw
+    received_over_mean: Raw
+    other_users: Raw
+    price_over_usual: Raw
+    added_sinr_over_ideal: Raw
+    added_se: Raw
+    net_gain: Raw
+    net_gain_with_qos: Raw
+    ideal_weight: Raw  # under LSFD with every candidate on, over that of the links in use
+    room_to_ideal: Raw  # of its UE's SINR
 
 
 class UeInputs(NamedTuple):
@@ -82,16 +93,17 @@ class UeInputs(NamedTuple):
 
 
 NUM_LINK_INPUTS = len(LinkInputs._fields)
-NUM_UE_INPUTS = len(UeInputs._fields) + len(TASK_INPUTS)
+NUM_UE_INPUTS = len(UeInputs._fields) + 1 + len(TASK_INPUTS)
+_TASK_FEATURES = weakref.WeakKeyDictionary[Situation, Singles]()
 
 
 def build_graph(m: Measurement) -> Graph:
     """Return the graph of a measured decision."""
     situation, (num_ues, count) = m.situation, m.links.aps.shape
-    link_inputs = np.empty((NUM_LINK_INPUTS, num_ues, count), np.float32)  # so loops vectorise
+    link_inputs = np.empty((NUM_LINK_INPUTS, num_ues * count), np.float32)
     graph = Graph(
         m.links.aps,
-        link_inputs.transpose(1, 2, 0),
+        link_inputs.T.reshape(num_ues, count, -1),
         np.empty((num_ues, NUM_UE_INPUTS), np.float32),
         np.empty((num_ues, count), np.float32),
         m.ues.log_power.astype(np.float32),
@@ -105,14 +117,17 @@ def build_graph(m: Measurement) -> Graph:
     _fill_ues(
         graph, m.ues, m.ues_before, m.worth, situation.channel.sharers.pilots, situation.setting
     )
-    graph.ue_features[:, -len(TASK_INPUTS) :] = [one.feature(m) for one in TASK_INPUTS]
+    if situation not in _TASK_FEATURES:
+        _TASK_FEATURES[situation] = single([one.feature(situation) for one in TASK_INPUTS])
+    graph.ue_features[:, -len(TASK_INPUTS) :] = _TASK_FEATURES[situation]
+    graph.ue_features[:, len(UeInputs._fields)] = PASSES_INPUT.feature(m)
     return graph
 
 
 @compiled
 def _log(value: float) -> float:
     """Return the logarithm to within 0.006, from the bits of a float, at a tenth of the cost."""
-    bits, unit = single(value + TINY).view(np.int32), single(2.0**-23)
+    bits, unit = single(single(value) + single(TINY)).view(np.int32), single(2.0**-23)
     fraction = single(np.int32(bits & 0x7FFFFF)) * unit
     bend = single(0.346) * fraction * (single(1) - fraction)
     return (single(np.int32(bits - 0x3F800000)) * unit + bend) * single(math.log(2))
@@ -120,7 +135,7 @@ def _log(value: float) -> float:
 
 @compiled
 def _signed_log(value: float) -> float:
-    return np.copysign(_log(1 + abs(value)), single(value))
+    return np.copysign(_log(single(1) + abs(single(value))), single(value))
 
 
 @compiled
@@ -152,7 +167,7 @@ def _fill_links(
             all_weighted += on * estimate * abs(ideal.weights[ue, link])
         per_merit, per_received = 1 / all_merit, ues.num_links[ue] / all_received
         per_gain, per_weight = 1 / (setting.array_gain * power), all_estimates / all_weighted
-        room = _log(0.01 + max(_log(ideal.sinr[ue] / (sinr + TINY)), 0.0))
+        room = 0.01 + max(_log(ideal.sinr[ue] / (sinr + TINY)), 0.0)
         for link in range(count):
             at = (ue, link)
             snr, received, sign = links.snr[at], links.received[at], 2.0 * links.on[at] - 1
@@ -163,24 +178,41 @@ def _fill_links(
             net = (of_se * added_se - price) * per_price
             net_with_qos = (with_qos * added_se - price) * per_price
             inputs = LinkInputs(
-                on=single(sign),
-                was_on=single(links.was_on[at]),
-                snr=_scaled(_log(snr), 1.0, 3.5),
-                quality=_scaled(_log(links.quality[at]), -1.5, 1.5),
-                share_at_ap=_scaled(_log(power * heard), -3.5, 2.0),
-                merit_over_all_links=_scaled(_log(merit * per_merit), -4.0, 2.0),
-                received_over_mean=_scaled(_log(received * per_received), 0.0, 1.0),
-                other_users=_scaled(_log(1 + links.other_users[at]), 1.5, 1.0),
-                price_over_usual=_scaled(_signed_log(price * per_price - 1), 0.0, 1.5),
-                added_sinr_over_ideal=_scaled(_signed_log(3 * over_ideal), 0.3, 1.0),
-                added_se=_scaled(_signed_log(1000 * added_se), 0.0, 2.5),
-                net_gain=_scaled(_signed_log(4 * net), 0.0, 2.0),
-                net_gain_with_qos=_scaled(_signed_log(4 * net_with_qos), 0.0, 2.0),
-                ideal_weight=_scaled(_signed_log(3 * ideal.weights[at] * per_weight), 0.7, 0.7),
-                room_to_ideal=_scaled(room, -1.8, 1.0),
+                on=Raw(sign, LINEAR, 0.0, 1.0),
+                was_on=Raw(1.0 * links.was_on[at], LINEAR, 0.0, 1.0),
+                snr=Raw(snr, LOG, 1.0, 3.5),
+                quality=Raw(links.quality[at], LOG, -1.5, 1.5),
+                share_at_ap=Raw(power * heard, LOG, -3.5, 2.0),
+                merit_over_all_links=Raw(merit * per_merit, LOG, -4.0, 2.0),
+                received_over_mean=Raw(received * per_received, LOG, 0.0, 1.0),
+                other_users=Raw(1 + links.other_users[at], LOG, 1.5, 1.0),
+                price_over_usual=Raw(price * per_price - 1, SIGNED_LOG, 0.0, 1.5),
+                added_sinr_over_ideal=Raw(3 * over_ideal, SIGNED_LOG, 0.3, 1.0),
+                added_se=Raw(1000 * added_se, SIGNED_LOG, 0.0, 2.5),
+                net_gain=Raw(4 * net, SIGNED_LOG, 0.0, 2.0),
+                net_gain_with_qos=Raw(4 * net_with_qos, SIGNED_LOG, 0.0, 2.0),
+                ideal_weight=Raw(3 * ideal.weights[at] * per_weight, SIGNED_LOG, 0.7, 0.7),
+                room_to_ideal=Raw(room, LOG, -1.8, 1.0),
             )
             for index in range(NUM_LINK_INPUTS):
-                features[index, ue, link] = inputs[index]
+                features[index, ue * count + link] = inputs[index].value
+    for index in range(NUM_LINK_INPUTS):
+        _scale(features[index], inputs[index])
+
+
+@compiled
+def _scale(values: Singles, like: Raw) -> None:
+    """Turn one input's values into features. One at a time, these loops vectorise."""
+    _, curve, centre, spread = like
+    if curve == LOG:
+        for at in range(len(values)):
+            values[at] = _scaled(_log(values[at]), centre, spread)
+    elif curve == SIGNED_LOG:
+        for at in range(len(values)):
+            values[at] = _scaled(_signed_log(values[at]), centre, spread)
+    else:
+        for at in range(len(values)):
+            values[at] = _scaled(values[at], centre, spread)
 
 
 @compiled
