@@ -12,7 +12,7 @@ from dmimo_gym import Network, Scenario, draw_network
 from dmimo_gym.envs.task import STATIC_ID, Task
 
 _GAIN_FIGURES = ("median SNR of a UE's best link", "lead of that link over its median one")
-_GAIN_MARGIN_DB = 3.0  # a sample of drops does not show the whole of their range
+_GAIN_MARGIN_DB = 3.0  # a sample does not show the whole range, and a smaller one shows less
 _SAMPLE_DROPS = 20
 _SAMPLE_LINKS = 400_000
 
@@ -107,7 +107,8 @@ def gain_figures_db(network: Network) -> tuple[float, float]:
 def gain_bounds_db(networks: Iterable[Network]) -> dict[str, list[float]]:
     """Return the range of each of these networks' figures, with a margin."""
     figures = np.array(list(map(gain_figures_db, networks)))
-    lows, highs = figures.min(axis=0) - _GAIN_MARGIN_DB, figures.max(axis=0) + _GAIN_MARGIN_DB
+    margin_db = _GAIN_MARGIN_DB * max(_SAMPLE_DROPS / len(figures), 1) ** 0.5
+    lows, highs = figures.min(axis=0) - margin_db, figures.max(axis=0) + margin_db
     return {
         name: [round(float(low)), round(float(high))]
         for name, low, high in zip(_GAIN_FIGURES, lows, highs, strict=True)

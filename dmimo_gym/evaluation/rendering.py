@@ -70,11 +70,8 @@ class TableDisplay(ABC):
     @abstractmethod
     def _tables(self) -> list[Table]: ...
 
-    def __str__(self) -> str:
+    def __repr__(self) -> str:
         return "\n\n".join(table.text() for table in self._tables())
-
-    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
-        printer.text(str(self))
 
     def _repr_html_(self) -> str:
         return "\n".join(table.html() for table in self._tables())

@@ -29,7 +29,7 @@ METRICS = (
 )
 
 
-@dataclass(eq=False)
+@dataclass(eq=False, repr=False)
 class Comparison(TableDisplay):
     """What each policy earned on the same drops. Printed, or in a notebook, it shows the table.
 
@@ -46,11 +46,11 @@ class Comparison(TableDisplay):
 
     settings: dict[str, Any]
     command: str
-    per_drop: dict[str, dict[str, Floats]] = field(default_factory=dict, repr=False)
+    per_drop: dict[str, dict[str, Floats]] = field(default_factory=dict)
     errors: dict[str, str] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
-    per_seed: dict[str, dict[str, Floats]] = field(default_factory=dict, repr=False)
-    _decided: dict[tuple[str, int, int], Record] = field(default_factory=dict, repr=False)
+    per_seed: dict[str, dict[str, Floats]] = field(default_factory=dict)
+    _decided: dict[tuple[str, int, int], Record] = field(default_factory=dict)
 
     def summary(self) -> dict[str, dict[str, Any]]:
         """Return each policy's figures, as docs/comparing.md defines them."""

@@ -80,6 +80,6 @@ def test_the_table_says_who_did_not_solve_its_task():
     assert "scored on" not in str(dmimo_gym.compare(names, scenario="small", drops=2))
     table = str(dmimo_gym.compare(names, scenario="small", goal="max-min", drops=2))
     notes = " ".join(table.split())
-    assert "fp: solves the paper's problem" in notes and "full-power: solves the paper's" in notes
-    assert "wmmse: maximises the sum SE" in notes
-    assert "dcc:" not in notes and "search:" not in notes
+    assert "fp solves the paper's problem" in notes and "full-power solves the paper's" in notes
+    assert "wmmse maximises the sum SE" in notes
+    assert notes.count("Warning:") == 3

@@ -26,7 +26,7 @@ _AS_COMPARED = ("reward", "utility", "share_below_qos", "sleeping_aps", "decisio
 _GAPS = ("gap", "gap_interval", "gap_percent", "gap_percent_interval", "beats_best_known")
 
 
-@dataclass(eq=False)
+@dataclass(eq=False, repr=False)
 class BenchmarkResults(TableDisplay):
     """How far each policy is from the best known solutions. Printing it gives the tables.
 
