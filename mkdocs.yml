@@ -17,6 +17,7 @@ plugins:
           paths: [., solvers, agents]
           options:
             docstring_options: { warnings: false }
+            docstring_section_style: list
             heading_level: 3
             members_order: source
             separate_signature: true
@@ -42,7 +43,7 @@ validation:
 nav:
   - Start:
       - index.md
-      - A first session: examples/tutorial.md
+      - Tutorial: examples/tutorial.md
       - own-agent.md
       - own-networks.md
   - The problem:

@@ -41,17 +41,23 @@ def on_page_content(content: str, **_: Any) -> str:
     )
 
 
+def on_post_page(output: str, page: Any, **_: Any) -> str:
+    """Load the search's worker before the theme asks for it."""
+    up = "../" * page.file.src_uri.count("/")
+    return output.replace("</head>", f'<script src="{up}search/worker.js"></script></head>', 1)
+
+
 def on_post_build(config: Any) -> None:
     """Let the search run from a folder, where a browser fetches neither an index nor a worker."""
     site = Path(config.site_dir)
     index = (site / "search/search_index.json").read_text("utf-8")
+    (site / "search/search_index.js").write_text(f"var __index = {index};", "utf-8")
     worker = next(site.glob("assets/javascripts/workers/search.*.min.js")).read_text("utf-8")
     script = (
-        f"var __index = {index};\n"
         f"const searchWorker = URL.createObjectURL(new Blob([{json.dumps(worker)}]));\n"
         "Worker = class extends Worker { constructor() { super(searchWorker); } };\n"
     )
-    (site / "search/search_index.js").write_text(script, "utf-8")
+    (site / "search/worker.js").write_text(script, "utf-8")
 
 
 def _in_site(target: str) -> str:
