@@ -33,6 +33,7 @@ def factory_floor(count):
         ({"scenario": "fair"}, -0.3),
         ({"scenario": "zero-forcing"}, -0.5),
         ({"scenario": "overloaded"}, -0.75),
+        ({"scenario": "energy", "drops": 3}, -3),  # it lets most APs sleep
         ({"networks": factory_floor(10)}, -0.75),
         ({"env": "DistMIMOMobile-v0", "reference": "search-handover", "drops": 2}, -0.05),
     ],

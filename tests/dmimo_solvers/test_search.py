@@ -177,3 +177,18 @@ def test_a_fixed_part_stays_and_a_start_is_never_lost(scenario):
         assert search(network, start=deep).outcome.reward >= deep.outcome.reward
     with pytest.raises(dmimo_gym.InputError, match="fixed_power: power has shape"):
         search(network, fixed_power=np.ones(3))
+
+
+def test_a_search_from_its_own_answer_leaves_that_local_optimum():
+    gains = []
+    for network in drops(20):
+        first = search(network)
+        gains.append(search(network, start=first).outcome.reward - first.outcome.reward)
+    assert min(gains) >= 0 and np.mean(gains) > 0.05
+
+
+def test_tight_qos_among_many_ues_sets_off_no_new_starts(monkeypatch):
+    """On this drop they would take 70 times as long as the search itself, and gain nothing."""
+    monkeypatch.delattr("dmimo_solvers.local_search.starts.other_links")
+    solution = search(drops(6, "large")[5])
+    assert solution.feasible and solution.outcome.reward == pytest.approx(443.2, abs=0.3)

@@ -22,6 +22,7 @@ from dmimo_solvers.handovers import NEW_LINK_SHARE, handover_prices
 
 _SCREENED_APS = 72  # beyond the candidates
 _MOST_GAP = 10.0
+_SHARING = 1.5  # if only an AP's last link paid for its watts, no other would ever leave it
 
 
 class Setting(NamedTuple):
@@ -166,7 +167,7 @@ class Measurement:
         self.power_w = consumed_w(model, float(power.sum()), num_awake, load)
         per_se, per_w = situation.goal.slopes(ues.se, self.power_w, situation.scenario)
         if per_w:
-            waking_w = model.per_awake_ap_w * (self.links.other_users == 0)
+            waking_w = model.per_awake_ap_w * (1 + self.links.other_users) ** -_SHARING
             self.links.price[:] -= per_w * (waking_w + model.per_load_w * ues.se[:, None])
         of_qos = before.worth.of_qos if before else np.zeros(len(power))
         self.worth: Worth = _worth(ues, per_se, -per_w * model.per_power_factor_w, of_qos, setting)
