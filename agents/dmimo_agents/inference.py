@@ -1,4 +1,4 @@
-"""The graph network's forward pass for one network, compiled.
+"""The graph network's forward pass for one network, in NumPy and a few kernels.
 
 At this size torch spends most of its time between operations. A test holds the two equal.
 """
@@ -23,83 +23,50 @@ class Weights(NamedTuple):
     tensors: dict[str, Singles]
 
 
-class _Layers(NamedTuple):
-    """Matrices (layers, inputs, outputs) and biases (layers, outputs).
-
-    The UEs are updated once more than the links.
-    """
-
-    hidden: Singles
-    hidden_bias: Singles
-    output: Singles
-    output_bias: Singles
-    from_link: Singles
-    from_ue: Singles
-    from_ue_bias: Singles
-    from_ap: Singles
-
-
 class FrozenNetwork:
     """Computes what `GraphNetwork` does, without torch."""
 
     def __init__(self, weights: Weights) -> None:
         self._ends = weights.architecture.ends
-        self._tensors = {name: tensor.T.copy() for name, tensor in weights.tensors.items()}
-        layers = [f"layers.{index}" for index in range(weights.architecture.num_layers)]
-        updates = [*(f"{layer}.ue_update" for layer in layers), "last_ue_update"]
-
-        def stack(owners: list[str], name: str) -> Singles:
-            tensors = [self._tensors[f"{owner}.{name}"] for owner in owners]
-            return np.array(tensors, np.float32, ndmin=2 if name.endswith("bias") else 3)
-
-        of_ues = ("hidden.weight", "hidden.bias", "output.weight", "output.bias")
-        of_links = ("from_link.weight", "from_ue.weight", "from_ue.bias", "from_ap.weight")
-        self._layers = _Layers(
-            *(stack(updates, name) for name in of_ues), *(stack(layers, name) for name in of_links)
+        self._layers = [f"layers.{index}" for index in range(weights.architecture.num_layers)]
+        self._matrices, self._biases = (
+            {
+                name.removesuffix(kind): tensor.T.copy()
+                for name, tensor in weights.tensors.items()
+                if name.endswith(kind)
+            }
+            for kind in (".weight", ".bias")
         )
 
     def __call__(self, graph: Graph) -> tuple[Singles, Singles]:
         """Return link logits (T, C) and log powers (T,) for a graph without its batch axis."""
-        tensors, ends = self._tensors, self._ends
-        links = graph.link_features.reshape(graph.aps.size, -1) @ tensors["link_input.weight"]
-        ues = graph.ue_features @ tensors["ue_input.weight"]
-        _add_bias(links, tensors["link_input.bias"])
-        _add_bias(ues, tensors["ue_input.bias"])
-        pools = graph.link_pools, graph.ue_pools.reshape(-1, len(ues)), graph.ap_pools
-        _run_layers(self._layers, graph.aps, *pools, links, ues)
+        matrices, ends = self._matrices, self._ends
+        links = self._linear("link_input", graph.link_features.reshape(graph.aps.size, -1))
+        ues = self._linear("ue_input", graph.ue_features)
+        for layer in self._layers:
+            self._update_ues(f"{layer}.ue_update", graph, links, ues)
+            from_link = links @ matrices[f"{layer}.from_link"]
+            from_ap = graph.ap_pools @ (ues @ matrices[f"{layer}.from_ap"])
+            from_ue = self._linear(f"{layer}.from_ue", ues)
+            _update_links(links, from_link, from_ue, from_ap, graph.aps)
+        self._update_ues("last_ue_update", graph, links, ues)
         if ends.centred:
             ues -= ues.mean(axis=0)
-        mix = ues @ tensors["power_head.weight"]
-        _add_bias(mix, tensors["power_head.bias"])
-        head = tensors["link_head.weight"][:, 0], tensors["link_head.bias"]
-        logits = _logits(links, *head, graph.links, ends.kept_logit)
-        return logits, _moved(graph.log_power, mix, graph.power_basis)
+        head = matrices["link_head"][:, 0], self._biases["link_head"]
+        log_power = _moved(graph.log_power, self._linear("power_head", ues), graph.power_basis)
+        return _logits(links, *head, graph.links, ends.kept_logit), log_power
 
+    def _linear(self, name: str, inputs: Singles) -> Singles:
+        outputs = inputs.dot(self._matrices[name])
+        _add_bias(outputs, self._biases[name])
+        return outputs
 
-@compiled
-def _run_layers(
-    layers: _Layers,
-    aps: Integers,
-    link_pools: Singles,
-    ue_pools: Singles,
-    ap_pools: Singles,
-    links: Singles,
-    ues: Singles,
-) -> None:
-    """Update the links (T * C, width) and the UEs (T, width) in place."""
-    for layer in range(len(layers.hidden)):
-        hidden = _side_by_side(ues, link_pools, links, ue_pools @ ues) @ layers.hidden[layer]
-        _add_bias(hidden, layers.hidden_bias[layer])
+    def _update_ues(self, name: str, graph: Graph, links: Singles, ues: Singles) -> None:
+        from_ues = graph.ue_pools.reshape(-1, len(ues)).dot(ues)
+        pooled = _side_by_side(ues, graph.link_pools, links, from_ues)
+        hidden = self._linear(f"{name}.hidden", pooled)
         _silu(hidden.ravel())
-        change = hidden @ layers.output[layer]
-        for ue in range(len(ues)):
-            for unit in range(ues.shape[1]):
-                ues[ue, unit] += change[ue, unit] + layers.output_bias[layer, unit]
-        if layer < len(layers.hidden) - 1:
-            from_ue = ues @ layers.from_ue[layer]
-            _add_bias(from_ue, layers.from_ue_bias[layer])
-            from_ap = ap_pools @ (ues @ layers.from_ap[layer])
-            _update_links(links, links @ layers.from_link[layer], from_ue, from_ap, aps)
+        ues += self._linear(f"{name}.output", hidden)
 
 
 @compiled
