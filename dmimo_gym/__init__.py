@@ -16,7 +16,7 @@ from dmimo_gym.evaluation.results import Comparison
 from dmimo_gym.evaluation.seeds import evaluation_seed
 from dmimo_gym.files.networks import load_networks, save_networks
 from dmimo_gym.files.scenarios import load_scenario
-from dmimo_gym.model.drops import draw_network
+from dmimo_gym.model.channel.drops import draw_network
 from dmimo_gym.model.geometry import wrapped_distance_m
 from dmimo_gym.model.network import Network, Outcome
 from dmimo_gym.model.scenario import Scenario

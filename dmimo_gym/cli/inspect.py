@@ -11,10 +11,10 @@ from dmimo_gym import terminal
 from dmimo_gym.cli import options as shared
 from dmimo_gym.errors import InputError, check_choices, check_integer
 from dmimo_gym.escaping import command_line, printable
+from dmimo_gym.files.importer.inference import Reading
+from dmimo_gym.files.importer.inference.evidence import plural
+from dmimo_gym.files.importer.inference.flags import checked_flags
 from dmimo_gym.files.networks import read_file
-from dmimo_gym.files.reading import Reading
-from dmimo_gym.files.reading.evidence import plural
-from dmimo_gym.files.reading.flags import checked_flags
 from dmimo_gym.model.network import Network
 from dmimo_gym.model.scenario import SCENARIO_FIELDS
 

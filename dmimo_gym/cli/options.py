@@ -13,8 +13,8 @@ from typer import Option
 
 from dmimo_gym.envs.task import MOBILE_ID, STATIC_ID, Task, make_task
 from dmimo_gym.errors import InputError, check_choices
+from dmimo_gym.files.importer.inference.levels import UNITS
 from dmimo_gym.files.networks import load_networks
-from dmimo_gym.files.reading.levels import UNITS
 from dmimo_gym.model.mobility import MOBILITY_FIELDS
 from dmimo_gym.model.scenario import NAMED_SCENARIOS, SCENARIO_FIELDS
 

@@ -18,6 +18,6 @@ def parallel_env(env: str = STATIC_ID, *, reward: str = "ue", **keywords: Any) -
     classes = {kind.env_id: kind for kind in (DistMIMOEnv, DistMIMOMobileEnv, DistMIMOPilotsEnv)}
     check_choices("environment", [env], classes)
     require_extra("multi-agent", "pettingzoo")
-    from dmimo_gym.envs.parallel import DistMIMOParallelEnv
+    from dmimo_gym.envs.pettingzoo import DistMIMOParallelEnv
 
     return DistMIMOParallelEnv(classes[env](**keywords), reward)

@@ -8,11 +8,11 @@ import numpy as np
 from dmimo_gym.arrays import Flags, Floats, Integers
 from dmimo_gym.envs.task import Task
 from dmimo_gym.errors import InputError, check_choices
-from dmimo_gym.model.drops import Drops, Generators, draw_drops
-from dmimo_gym.model.formula import Scores, score
+from dmimo_gym.model.channel.drops import Drops, Generators, draw_drops
+from dmimo_gym.model.channel.pilots import assign_pilots
 from dmimo_gym.model.mobility import count_handovers, move
 from dmimo_gym.model.network import Network, checked_gain, summarise
-from dmimo_gym.model.pilots import assign_pilots
+from dmimo_gym.model.reward import Scores, score
 
 _MAX_BATCH_LINKS = 200_000_000
 _INFO_KEYS = (

@@ -7,10 +7,10 @@ from gymnasium.error import ResetNeeded
 from numpy.typing import ArrayLike
 
 from dmimo_gym.arrays import Singles
-from dmimo_gym.envs.curriculum import ScenarioHolder
+from dmimo_gym.envs.base import ScenarioHolder
+from dmimo_gym.envs.render.viewer import RENDER_FPS, RENDER_MODES, Viewer
 from dmimo_gym.envs.simulator import Simulator
 from dmimo_gym.envs.task import MOBILE_ID, PILOTS_ID, STATIC_ID, make_task
-from dmimo_gym.envs.viewer import RENDER_FPS, RENDER_MODES, Viewer
 from dmimo_gym.model.network import Network
 
 _ONLY = slice(0, 1)

@@ -13,10 +13,10 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from dmimo_gym.arrays import Flags, Floats, Singles
-from dmimo_gym.envs.curriculum import ScenarioHolder
+from dmimo_gym.envs.base import ScenarioHolder
+from dmimo_gym.envs.render.viewer import RENDER_FPS, Viewer
 from dmimo_gym.envs.simulator import Simulator
 from dmimo_gym.envs.task import MOBILE_ID, PILOTS_ID, STATIC_ID, make_task
-from dmimo_gym.envs.viewer import RENDER_FPS, Viewer
 from dmimo_gym.errors import InputError, check_choices, check_integer, unknown_choice
 from dmimo_gym.model.network import Network
 

@@ -12,8 +12,8 @@ from dmimo_gym.envs.task import Task
 from dmimo_gym.errors import InputError, SolverError, check_integer
 from dmimo_gym.evaluation.entrants import Run
 from dmimo_gym.evaluation.play import Decision, build_policy, describe, make_env, start_episode
+from dmimo_gym.model.channel.pilots import assign_pilots
 from dmimo_gym.model.network import Network
-from dmimo_gym.model.pilots import assign_pilots
 from dmimo_gym.model.scenario import MAX_PILOTS
 
 

@@ -8,13 +8,13 @@ from typing import Any, NamedTuple
 from matplotlib.figure import Figure
 
 from dmimo_gym import escaping
-from dmimo_gym.envs.drawing import FIGURE_INCHES, draw_network
+from dmimo_gym.envs.render.network_picture import FIGURE_INCHES, plot_network
 from dmimo_gym.evaluation import tables
 from dmimo_gym.evaluation.plan import Plan
 from dmimo_gym.evaluation.play import Decision
 from dmimo_gym.evaluation.rendering import Table, render
 from dmimo_gym.evaluation.results import Comparison, decided_records
-from dmimo_gym.model.drops import draw_network as draw_drop
+from dmimo_gym.model.channel.drops import draw_network
 from dmimo_gym.plots import comparison as plots
 from dmimo_gym.plots.style import save_figure
 from dmimo_gym.storage import unless_locked, write_text
@@ -84,9 +84,9 @@ def _plots(comparison: Comparison, results: tables.Results, plan: Plan) -> Itera
 
     best = max(scored, key=lambda label: scored[label]["reward"])
     decision = Decision.of_record(decided_records(comparison)[best, 0, 0], scenario.num_aps)
-    first = plan.task.networks[0] if plan.task.networks else draw_drop(scenario, plan.first_seed)
+    first = plan.task.networks[0] if plan.task.networks else draw_network(scenario, plan.first_seed)
     figure = Figure(figsize=FIGURE_INCHES)
-    draw_network(figure, first.replace(scenario=scenario, pilots=decision.pilots), decision[:2])
+    plot_network(figure, first.replace(scenario=scenario, pilots=decision.pilots), decision[:2])
     yield Plot("first_network", f"The first network, as {best} serves it", figure)
 
 

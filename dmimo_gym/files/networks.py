@@ -7,11 +7,11 @@ from typing import Any
 
 from dmimo_gym.errors import InputError, check_flag, check_integer
 from dmimo_gym.files import saved
-from dmimo_gym.files.formats import read_variables
-from dmimo_gym.files.formats.contents import Variable
-from dmimo_gym.files.reading import Reading, interpret
-from dmimo_gym.files.reading.evidence import Choice, Record, plural
-from dmimo_gym.files.reading.flags import Flags, Names, NoLink, checked_flags
+from dmimo_gym.files.importer.formats import read_variables
+from dmimo_gym.files.importer.formats.contents import Variable
+from dmimo_gym.files.importer.inference import Reading, interpret
+from dmimo_gym.files.importer.inference.evidence import Choice, Record, plural
+from dmimo_gym.files.importer.inference.flags import Flags, Names, NoLink, checked_flags
 from dmimo_gym.files.saved import save_networks
 from dmimo_gym.files.scenarios import ScenarioLike, load_scenario
 from dmimo_gym.model.network import Network

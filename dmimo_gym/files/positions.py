@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from dmimo_gym.arrays import Floats
 from dmimo_gym.errors import InputError, check_choices, check_entries
-from dmimo_gym.files.formats import named_arrays
+from dmimo_gym.files.importer.formats import named_arrays
 
 _METRES_PER_UNIT = {
     **dict.fromkeys(["km", "kilometres", "kilometers"], 1e3),

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from dmimo_gym.errors import InputError
-from dmimo_gym.files.formats.contents import Variable
-from dmimo_gym.files.formats.numpy_files import stated_array
+from dmimo_gym.files.importer.formats.contents import Variable
+from dmimo_gym.files.importer.formats.numpy_files import stated_array
 from dmimo_gym.importing import import_reference
 from dmimo_gym.model.network import Network
 from dmimo_gym.model.scenario import FUNCTION_FIELDS, Scenario

@@ -8,7 +8,7 @@ import numpy as np
 from dmimo_gym.arrays import Flags, Floats, Singles
 from dmimo_gym.errors import InputError, check_integer, check_number
 from dmimo_gym.jit import compiled
-from dmimo_gym.model.drops import (
+from dmimo_gym.model.channel.drops import (
     Drops,
     Generators,
     built_in_propagation,

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from dmimo_gym.arrays import Flags, Floats, Integers
 from dmimo_gym.errors import InputError, check_entries, real_array
-from dmimo_gym.model.formula import Scores, score
+from dmimo_gym.model.reward import Scores, score
 from dmimo_gym.model.scenario import Scenario
 
 MAX_SNR_DB = 200.0

@@ -17,7 +17,7 @@ from dmimo_gym.errors import (
     unknown_choice,
 )
 from dmimo_gym.importing import is_reference, reference_to
-from dmimo_gym.model.deployment import Positions, are_positions, area_of, checked_fixed_aps
+from dmimo_gym.model.channel.deployment import Positions, are_positions, area_of, checked_fixed_aps
 from dmimo_gym.model.geometry import Area
 
 MAX_APS = 10_000

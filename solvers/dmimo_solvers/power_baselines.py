@@ -5,8 +5,8 @@ import numpy as np
 from dmimo_gym import Network
 from dmimo_gym.arrays import Floats
 from dmimo_gym.errors import check_integer, check_number
-from dmimo_gym.model.receivers import receiver_of
-from dmimo_gym.model.sinr import coupled_sinr
+from dmimo_gym.model.uplink.receivers import receiver_of
+from dmimo_gym.model.uplink.sinr import coupled_sinr
 from dmimo_solvers import rules
 from dmimo_solvers.feasibility import max_min_power
 from dmimo_solvers.problem import Problem

@@ -9,8 +9,9 @@ from numpy.typing import NDArray
 
 from dmimo_gym import InputError, Network
 from dmimo_gym.arrays import Floats, Integers
-from dmimo_gym.model import formula, sinr
-from dmimo_gym.model.receivers import receiver_of
+from dmimo_gym.model import reward
+from dmimo_gym.model.uplink import sinr
+from dmimo_gym.model.uplink.receivers import receiver_of
 
 QOS_MARGIN = 1e-4  # solvers aim this far above the least SINR, so that QoS survives float32
 
@@ -33,12 +34,12 @@ class Problem:
     def _leak_by_ap(self) -> Floats:
         return sinr.leak_by_ap(self.channel)
 
-    def score(self, links: NDArray[Any], power: Floats) -> formula.Scores:
+    def score(self, links: NDArray[Any], power: Floats) -> reward.Scores:
         """Return the scores of one decision, whose links may be relaxed, without batch axes."""
-        scores = formula.score(
+        scores = reward.score(
             self.scenario, self.gain[None], self.pilots[None], links[None, None], power[None, None]
         )
-        return formula.Scores(*(values[0, 0] for values in scores))
+        return reward.Scores(*(values[0, 0] for values in scores))
 
     def coupling(self, links: NDArray[Any], power: Floats | None = None) -> tuple[Floats, Floats]:
         """Return `own` and `cross`, with `sinr = own * power / (cross @ power + 1)`.

@@ -13,11 +13,11 @@ from dmimo_agents.inputs.rule import RULE_LINKS, rule_power
 from dmimo_gym.arrays import Flags, Floats, Integers
 from dmimo_gym.envs.task import Task
 from dmimo_gym.jit import compiled
-from dmimo_gym.model import sinr as formula
 from dmimo_gym.model.energy import PowerModel, consumed_w
 from dmimo_gym.model.goals import goal_of
-from dmimo_gym.model.receivers import lsfd, receiver_of
-from dmimo_gym.model.sinr import Channel
+from dmimo_gym.model.uplink import sinr as formula
+from dmimo_gym.model.uplink.receivers import lsfd, receiver_of
+from dmimo_gym.model.uplink.sinr import Channel
 from dmimo_solvers.handovers import NEW_LINK_SHARE, handover_prices
 
 _SCREENED_APS = 72  # beyond the candidates

@@ -15,8 +15,8 @@ from dmimo_agents.inputs.rule import RULE_LINKS, rule_power
 from dmimo_gym import Scenario
 from dmimo_gym.arrays import Flags, Floats, Integers, Singles
 from dmimo_gym.jit import compiled
-from dmimo_gym.model import sinr as formula
-from dmimo_gym.model.sinr import Channel, link_terms
+from dmimo_gym.model.uplink import sinr as formula
+from dmimo_gym.model.uplink.sinr import Channel, link_terms
 
 NUM_CANDIDATES = 32
 

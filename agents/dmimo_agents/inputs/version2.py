@@ -13,8 +13,8 @@ from dmimo_agents.inputs.graph import LIMIT, TINY, Graph, Input
 from dmimo_agents.inputs.measurement import Candidates, Measurement, Setting, Situation, Ues, Worth
 from dmimo_gym.arrays import Floats, Integers, Singles
 from dmimo_gym.jit import compiled
-from dmimo_gym.model.receivers.base import Flips
-from dmimo_gym.model.receivers.lsfd import Ideal
+from dmimo_gym.model.uplink.receivers.base import Flips
+from dmimo_gym.model.uplink.receivers.lsfd import Ideal
 
 NUM_POWER_BASES = 3
 LINEAR, LOG, SIGNED_LOG = range(3)

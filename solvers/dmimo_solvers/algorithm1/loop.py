@@ -10,7 +10,7 @@ from dmimo_gym.arrays import Flags, Floats
 from dmimo_gym.errors import check_integer, check_number
 from dmimo_gym.model.network import trimmed_to_cap
 from dmimo_gym.model.scenario import PROBLEM_FIELDS
-from dmimo_gym.model.sinr import coupled_sinr
+from dmimo_gym.model.uplink.sinr import coupled_sinr
 from dmimo_solvers import rules
 from dmimo_solvers.algorithm1.backends import Backend
 from dmimo_solvers.algorithm1.solution import FpSolution, RelaxedSolution

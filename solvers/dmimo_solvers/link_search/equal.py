@@ -4,7 +4,7 @@ import numpy as np
 
 from dmimo_gym.arrays import Flags, Floats
 from dmimo_gym.jit import compiled
-from dmimo_gym.model.sinr import Channel, LinkTerms, link_terms, received_power
+from dmimo_gym.model.uplink.sinr import Channel, LinkTerms, link_terms, received_power
 from dmimo_solvers.link_search.merit import (
     LEAST_GAIN,
     MOVES_PER_LINK,

@@ -6,8 +6,8 @@ import numpy as np
 
 from dmimo_gym.arrays import Flags, Floats
 from dmimo_gym.jit import compiled
-from dmimo_gym.model.receivers.lsfd import decorrelate, whiten
-from dmimo_gym.model.sinr import Channel, link_terms, received_power
+from dmimo_gym.model.uplink.receivers.lsfd import decorrelate, whiten
+from dmimo_gym.model.uplink.sinr import Channel, link_terms, received_power
 from dmimo_solvers.link_search.merit import (
     LEAST_GAIN,
     MOVES_PER_LINK,

@@ -7,7 +7,7 @@ A log barrier does not, at O(T^3) a step. It works in linear power, where QoS is
 import numpy as np
 
 from dmimo_gym.arrays import Floats
-from dmimo_gym.model.sinr import coupled_sinr
+from dmimo_gym.model.uplink.sinr import coupled_sinr
 from dmimo_solvers.feasibility import least_power
 from dmimo_solvers.power_control import Utility
 from dmimo_solvers.problem import Problem

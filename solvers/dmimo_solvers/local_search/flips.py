@@ -3,7 +3,7 @@
 import numpy as np
 
 from dmimo_gym.arrays import Flags, Floats, Integers
-from dmimo_gym.model.receivers.base import Flips
+from dmimo_gym.model.uplink.receivers.base import Flips
 from dmimo_solvers.local_search.point import Terrain
 
 _CANDIDATES = 24  # beyond a UE's links, like the next

@@ -9,7 +9,7 @@ from dmimo_gym.arrays import Flags, Floats, Integers
 from dmimo_gym.model.energy import PowerModel, consumed_w
 from dmimo_gym.model.goals import goal_of
 from dmimo_gym.model.goals.base import Goal
-from dmimo_gym.model.sinr import coupled_sinr
+from dmimo_gym.model.uplink.sinr import coupled_sinr
 from dmimo_solvers import rules
 from dmimo_solvers.lazy import lazy
 from dmimo_solvers.problem import QOS_MARGIN, Problem

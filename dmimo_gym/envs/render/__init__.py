@@ -1,0 +1,1 @@
+"""Pictures of an episode. Matplotlib loads only when something is drawn."""

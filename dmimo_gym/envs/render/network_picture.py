@@ -1,0 +1,130 @@
+"""Draw a network and a decision on it: a map if it has positions, and otherwise a heat map."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+
+from dmimo_gym.arrays import Flags, Floats
+from dmimo_gym.escaping import plot_label
+from dmimo_gym.model.geometry import Area
+from dmimo_gym.model.goals import goal_of
+from dmimo_gym.model.network import Network, Outcome
+from dmimo_gym.model.scenario import GOAL_NAMES, Scenario
+
+FIGURE_INCHES = (6.4, 6.4)
+_MISSED = "#D55E00"
+_ASLEEP = "0.55"
+_MOST_LABELS = 50
+
+Decision = tuple[Flags, Floats]
+
+
+def plot_network(figure: Figure, network: Network, decision: Decision | None) -> None:
+    """Draw into an empty figure. `decision` is an association (M, T) and power factors."""
+    scenario, missed = network.scenario, np.zeros(network.scenario.num_ues, bool)
+    title = f"{scenario.num_aps} APs, {scenario.num_ues} UEs"
+    if decision:
+        outcome = network.evaluate(*decision)
+        missed = ~outcome.qos_met
+        title += f", {outcome.num_links} links, {missed.sum()} below QoS"
+        if num_asleep := (~decision[0].any(axis=1)).sum():
+            title += f", {num_asleep} AP{'s' * int(num_asleep > 1)} asleep"
+        title += "\n" + _figures(outcome, scenario)
+    figure.suptitle(title, fontsize="medium")
+    if network.ap_positions_m is None or network.ue_positions_m is None:
+        _draw_heat_map(figure, network, decision, missed)
+    else:
+        _draw_map(figure, network, network.ap_positions_m, network.ue_positions_m, decision, missed)
+    figure.legend(loc="lower center", ncols=5, frameon=False, columnspacing=1, handletextpad=0.4)
+
+
+def _figures(outcome: Outcome, scenario: Scenario) -> str:
+    goal, sum_se = goal_of(scenario), f"{outcome.sum_se:.1f} bit/s/Hz"
+    if goal.additive:
+        return f"Sum SE {sum_se}"
+    unit = "" if scenario.goal not in GOAL_NAMES else f" {goal.unit}"
+    power = f" at {outcome.power_w:.1f} W" if scenario.goal == "energy-efficiency" else ""
+    return f"{goal.title} {outcome.utility:.4g}{unit}{power}, sum SE {sum_se}"
+
+
+def link_segments_m(aps_m: Floats, ues_m: Floats, association: Flags, area: Area) -> Floats:
+    """Return lines (n, 2, 2) along each link's shortest way: two for one that wraps around."""
+    aps, ues = np.nonzero(association)
+    start, end = ues_m[ues], aps_m[aps]
+    shift = area.size_m * np.round((end - start) / area.period_m)
+    wraps = shift.any(axis=1)
+    leaving, arriving = np.stack([start, end - shift], 1), np.stack([start + shift, end], 1)
+    return np.concatenate([leaving, arriving[wraps]])
+
+
+def _draw_map(
+    figure: Figure,
+    network: Network,
+    aps_m: Floats,
+    ues_m: Floats,
+    decision: Decision | None,
+    missed: Flags,
+) -> None:
+    area = network.scenario.area
+    axes: Any = figure.add_axes((0.115, 0.165, 0.73, 0.74))
+    xlim, ylim = _limits_m(area, np.concatenate([aps_m, ues_m])).T
+    axes.set(xlim=xlim, ylim=ylim, xlabel="x (m)", ylabel="y (m)", aspect="equal")
+    size = float(np.clip(2400 / len(ues_m), 12, 70))
+    look: dict[str, Any] = {"zorder": 3, "clip_on": False}
+    awake = decision[0].any(axis=1) if decision else np.ones(len(aps_m), bool)
+    ap_look = {"s": 0.45 * size, "marker": "^", **look}
+    axes.scatter(*aps_m[awake].T, color="black", label="AP", **ap_look)
+    if not awake.all():
+        ap_look |= {"facecolors": "white", "edgecolors": _ASLEEP, "linewidths": 0.7}
+        axes.scatter(*aps_m[~awake].T, label="AP asleep", **ap_look)
+    look |= {"s": size, "edgecolors": "black", "linewidths": 0.7, "label": "UE"}
+    if decision is None:
+        axes.scatter(*ues_m.T, color="white", **look)
+        return
+    segments = list(link_segments_m(aps_m, ues_m, decision[0], area))
+    width = 0.7 if len(segments) < 1500 else 0.2
+    axes.add_collection(LineCollection(segments, colors="0.65", linewidths=width, label="Link"))
+    ues = axes.scatter(*ues_m.T, c=decision[1], cmap="cividis", vmin=0, vmax=1, **look)
+    figure.colorbar(ues, figure.add_axes((0.87, 0.17, 0.025, 0.73)), label="Power factor")
+    look |= {"s": 3.5 * size, "edgecolors": _MISSED, "linewidths": 2, "label": "Below QoS"}
+    axes.scatter(*ues_m[missed].T, marker="s", facecolors="none", **look)
+
+
+def _limits_m(area: Area, positions_m: Floats) -> Floats:
+    """Return the lowest and the highest x and y to show: the area, and whatever lies outside it."""
+    low_m = np.minimum(area.corner_m, positions_m.min(axis=0))
+    high_m = np.maximum(np.add(area.corner_m, area.size_m), positions_m.max(axis=0))
+    least_m = max((high_m - low_m).max() / 10, 1.0)  # APs in a line span no area
+    margin_m = np.maximum(least_m - (high_m - low_m), 0) / 2
+    return np.array([low_m - margin_m, high_m + margin_m])
+
+
+def _draw_heat_map(
+    figure: Figure, network: Network, decision: Decision | None, missed: Flags
+) -> None:
+    figure.set_layout_engine("constrained", rect=(0, 0.05, 1, 0.95))
+    above, axes = figure.subplots(2, sharex=True, height_ratios=(1, 6))
+    snr = np.ma.masked_equal(network.gain * network.scenario.data_snr, 0)
+    image = axes.imshow(10 * np.ma.log10(snr), aspect="auto", cmap="cividis", interpolation="none")
+    figure.colorbar(image, ax=axes, label="SNR at full power (dB)")
+    axes.set_xlabel("UE" if network.ue_labels else "UE, counted from 0")
+    axes.set_ylabel("AP" if network.ap_labels else "AP, counted from 0")
+    above.set(ylabel="Power\nfactor", ylim=(0, 1.3), yticks=(0, 1))
+    for axis, labels in ((axes.xaxis, network.ue_labels), (axes.yaxis, network.ap_labels)):
+        axis.get_major_locator().set_params(integer=True)
+        if labels and len(labels) <= _MOST_LABELS:
+            names = [plot_label(label[:16]) for label in labels]
+            axis.set_ticks(range(len(names)), names, size=7, rotation=90 * (axis is axes.xaxis))
+    aps, ues = np.nonzero(decision[0]) if decision else ([], [])
+    size = float(np.clip(200 / max(snr.shape), 1, 6)) ** 2
+    axes.scatter(ues, aps, s=size, color="white", edgecolors="black", linewidths=0.4, label="Link")
+    if decision:
+        above.bar(range(len(missed)), decision[1], color="0.45")
+        short = np.flatnonzero(missed)
+        above.plot(short, np.full(len(short), 1.15), "x", color=_MISSED, label="Below QoS")
+        if len(asleep := np.flatnonzero(~decision[0].any(axis=1))):
+            look: dict[str, Any] = {"transform": axes.get_yaxis_transform(), "clip_on": False}
+            look |= {"facecolors": "white", "edgecolors": _ASLEEP, "s": size, "zorder": 3}
+            axes.scatter(np.full(len(asleep), 1.02), asleep, marker="^", label="AP asleep", **look)

@@ -1,0 +1,1 @@
+"""Read other programs' gain files: their formats, and what their arrays mean."""

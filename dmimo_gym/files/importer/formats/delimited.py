@@ -1,0 +1,110 @@
+"""Read CSV, TSV and whitespace text."""
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Iterator
+
+from dmimo_gym.errors import InputError
+from dmimo_gym.files.importer.formats import printout
+from dmimo_gym.files.importer.formats.contents import Variable
+from dmimo_gym.files.importer.formats.tables import read_table
+
+_SAMPLE_LINES = 60
+_COMMA_NUMBER = re.compile(r"\s*[-+\N{MINUS SIGN}]?\d*,\d+([eE][-+]?\d+)?\s*")
+_SPLIT_AT_DECIMAL = re.compile(r"[\t;|] *[-+\N{MINUS SIGN}]?\d+$")
+_NUMBER = re.compile(r"(?i)\s*['\"]?[-+\N{MINUS SIGN}]?(\d*[.,]?\d+\.?(e[-+]?\d+)?|inf)\"?\s*")
+
+
+def read_delimited(text: str) -> Variable:
+    """Return the text's table. Comments at its top count as titles."""
+    rows = _text_cells(text)
+    variable = read_table(printout.undone(rows) if printout.MARK.search(text) else rows)
+    comments = re.findall(r"^ *[#%] *(.*)", text[:4000], re.MULTILINE)
+    header = set(variable.table.header) if variable.table else set()
+    titles = [line for line in comments if not header.issuperset(re.findall(r"[^,;\s]+", line))]
+    variable.caption = "\n".join([*titles, variable.caption]).strip()
+    if printout.SCALE.search(text):
+        variable.warnings += (printout.SCALE_WARNING,)
+    return variable
+
+
+def _text_cells(text: str) -> Iterator[tuple[int, list[str]]]:
+    """Yield each line's number and cells, with decimal commas turned into points."""
+    sample = [line for _, line in zip(range(_SAMPLE_LINES), _data_lines(text), strict=False)]
+    stated = re.match(r'"?sep=(.)"?\n', text)  # Excel's own hint
+    delimiter = stated[1] if stated else _delimiter(sample)
+    cells = [cell for line in sample for cell in _split(line, delimiter)]
+    decimal_comma = any(map(_COMMA_NUMBER.fullmatch, cells))
+    for number, line in _lines(text):
+        if (stated and number == 1) or _is_comment(line, delimiter):
+            continue
+        try:
+            row = _split(line, delimiter)
+        except csv.Error as error:
+            raise InputError(f"row {number} cannot be split into cells: {error}") from None
+        yield number, _with_points(row, number) if decimal_comma else row
+
+
+def _lines(text: str) -> Iterator[tuple[int, str]]:
+    return enumerate((match[0] for match in re.finditer(r"^.*$", text, re.MULTILINE)), 1)
+
+
+def _data_lines(text: str) -> Iterator[str]:
+    return (
+        line[:5000] for _, line in _lines(text) if re.search(r"\d", line) and line[0] not in "#%"
+    )
+
+
+def _is_comment(line: str, delimiter: str | None) -> bool:
+    """A comment can still be the header, as NumPy writes it, and `#N/A` starts a row of data."""
+    if not line.lstrip().startswith(("#", "%")):
+        return False
+    if re.match(r"\s*#(N/A|[A-Z/0]+[!?])", line):
+        return False
+    cells = _split(line.lstrip("#% "), delimiter)
+    labelled_data = re.match(r"#\w", line) and all(map(_NUMBER.fullmatch, cells[1:]))
+    return len(cells) < 2 or not (
+        labelled_data or all(re.search(r"[A-Za-z]", c) for c in cells[1:])
+    )
+
+
+def _split(line: str, delimiter: str | None) -> list[str]:
+    if delimiter is None:
+        line = re.sub(r"^\s*#\s+|;\s*$", "", line)
+        if '"' not in line:
+            return line.split()
+        return [cell.strip('"') for cell in re.findall(r'"[^"]*"|\S+', line)]
+    if '"' not in line:
+        return line.removeprefix("# ").split(delimiter)
+    return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
+
+
+def _delimiter(lines: list[str]) -> str | None:
+    """Choose the delimiter that leaves the least text between the numbers. None is whitespace."""
+
+    def misfit(delimiter: str | None) -> float:
+        rows = [[cell for cell in _split(line, delimiter) if cell.strip()] for line in lines]
+        if delimiter == "," and all(_SPLIT_AT_DECIMAL.search(row[0]) for row in rows[-2:] if row):
+            return 1.0
+        width = Counter(map(len, rows)).most_common(1)[0][0]
+        cells = [cell for row in rows[len(rows) // 2 :] for cell in row[width > 1 :]]
+        return sum(not _NUMBER.fullmatch(cell) for cell in cells) / len(cells) if cells else 1.0
+
+    def usual(delimiter: str) -> bool:
+        return sum(delimiter in line.rstrip("; ") for line in lines) >= len(lines) / 2
+
+    # On a tie the earlier wins, so an empty cell between tabs is not lost as whitespace.
+    return min([*filter(usual, "\t;|,"), None], key=misfit) if lines else None
+
+
+def _with_points(row: list[str], number: int) -> list[str]:
+    for column, cell in enumerate(row):
+        if _COMMA_NUMBER.fullmatch(cell):
+            row[column] = cell.replace(",", ".")
+        elif "." in cell and _NUMBER.fullmatch(cell) and column:
+            raise InputError(
+                f"row {number}, column {column + 1} holds {cell.strip()!r}, but other cells have "
+                "decimal commas: use one decimal mark, and no thousands separators"
+            )
+    return row

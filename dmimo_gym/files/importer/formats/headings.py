@@ -1,0 +1,157 @@
+"""Tell the titles and the header of a table from its rows of numbers."""
+
+import re
+from collections.abc import Iterable
+from itertools import accumulate
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dmimo_gym.errors import InputError
+from dmimo_gym.files.importer.formats.cells import BROKEN_NUMBER, Grid, Row, all_whole, is_count
+from dmimo_gym.files.importer.formats.contents import LEVEL_MARK
+from dmimo_gym.files.importer.vocabulary import axis_role, form, is_index_name
+
+_MOST_SETTINGS = 30  # rows such as "tau_p, 16" above a table
+
+
+class Header(NamedTuple):
+    """A label for each column, what the header's levels count, and the rest of the text."""
+
+    labels: list[str]
+    level_names: tuple[str, ...]
+    titles: list[Row]
+
+
+def heading_rows(grid: Grid) -> NDArray[np.bool_]:
+    """Return which rows are titles, labels or footers."""
+    counts = np.add.reduceat(grid.codes == 0, grid.starts, dtype=np.int64)
+    first_codes = np.unique(grid.codes[grid.starts[counts > 1]])
+    label_forms = {form(grid.words.texts[code]) for code in first_codes}
+    headings = np.zeros(len(counts), bool)
+    for index in np.flatnonzero((counts == 0) | ((counts == 1) & (grid.widths == 2))).tolist():
+        headings[index] = _is_text(grid.row(index), label_forms)
+    if headings.all():
+        return headings
+    last = np.flatnonzero(~headings)[-1]
+    typical, labelled = grid.row(last), False
+    for index in range(last):  # a title or a header may hold numbers too
+        row = grid.row(index)
+        if headings[index]:
+            labelled |= len(row.labels) >= max(typical.num_numbers, 2)
+        elif _holds_ids(row, typical, labelled):
+            for other in np.flatnonzero(
+                grid.numbers[grid.starts + grid.widths - 1] == row.numbers[-1]
+            ).tolist():
+                headings[other] |= other < last and grid.row(other).cells == row.cells
+            headings[index] = labelled = True
+        elif not labelled and _is_title(row, typical, any(headings[index:last][:_MOST_SETTINGS])):
+            headings[index] = True
+        else:
+            break
+    return headings
+
+
+def _is_text(row: Row, label_forms: set[str]) -> bool:
+    """Return whether a row is text, and not a row of data whose every number is missing."""
+    if len(row.numbers) == 2 and is_index_name(row.first) and axis_role(row.first) == "drop":
+        return True  # "Drop 2", split at its space
+    written, labels = [column for column, text in row.texts.items() if text], row.labels
+    if row.num_numbers or not labels or BROKEN_NUMBER.fullmatch(row.texts[written[-1]]):
+        return False
+    if labels != written[:1]:
+        return True
+    return len(written) == 1 and not (
+        re.search(r"\d", row.first) and form(row.first) in label_forms
+    )
+
+
+def _is_title(row: Row, typical: Row, above_text: bool) -> bool:
+    if len(row.labels) > len(typical.labels) and row.num_numbers <= typical.num_numbers / 2:
+        return True
+    is_setting = bool(row.labels) and row.num_numbers == 1 and len(row.numbers) <= 3
+    return is_setting and above_text and typical.num_numbers > 1
+
+
+def _holds_ids(row: Row, typical: Row, under_header: bool) -> bool:
+    """Return whether a first row numbers the columns, as 0, 1, 2... or with a pivot's ids."""
+    start = next(i for i in range(len(row.numbers) + 1) if i not in row.texts)
+    ids: NDArray[Any] = row.numbers[~np.isnan(row.numbers)].real
+    if not all_whole(ids) or not len(ids) or ids.min() < 0:
+        return False
+    if not start and (under_header or len(row.texts) > len(row.labels)):
+        return False  # the first link of a list, with its value missing
+    below = typical.numbers[max(start, 1) :]
+    below = below[np.isfinite(below)].real
+    unlike = not all_whole(below)
+    counts = is_count(ids[1:] if not start and len(ids) > 1 and ids[0] == 0 == ids[1] else ids)
+    corner = [row.texts[i] for i in range(start) if row.texts[i]]
+    if counts and len(ids) > 1 and (len(ids) > 3 or unlike or (start and not corner)):
+        return True
+    if corner:
+        names_axes = all(map(is_index_name, corner)) and row.first != typical.first
+        return names_axes or (not typical.labels and len(ids) > 1 and unlike and bool(row.labels))
+    beside_labels = start > 0 and any(column < start for column in typical.labels)
+    in_order = len(ids) > 1 and bool((np.diff(ids) >= 0).all()) and ids[-1] > ids[0]
+    gains_below = len(below) > 0 and below.max() < 1 and bool(below.all())
+    return beside_labels or (in_order and (gains_below or (start > 0 and unlike)))
+
+
+def header_of(headings: list[Row], numeric: NDArray[np.bool_], has_row_labels: bool) -> Header:
+    """Find the header among the rows above a table, whose `numeric` columns hold numbers."""
+    width, columns = len(numeric), numeric.nonzero()[0]
+    margin = int(columns[0]) - 1 if has_row_labels and columns[0] else 0
+    rows = [row.cells for row in headings]
+    for index in reversed(range(max(len(rows) - 2, 0), len(rows))):
+        cells = rows[index]
+        if has_row_labels and len(cells) == width - 1 > margin and cells[margin]:
+            cells = [*cells[:margin], "", *cells[margin:]]  # R leaves out the corner
+        named = [column < len(cells) and bool(cells[column]) for column in columns]
+        if len(cells) <= width and sum(named) >= len(named) / 2 and (named[-1] or sum(named) > 2):
+            below = rows[index + 1] if index + 1 < len(rows) else []
+            if len(below) <= width and (not below or any(named[1:])):
+                return _with_levels(headings[:index], cells, below, columns, width)
+    return Header([""] * width, (), headings)
+
+
+def _with_levels(
+    above: list[Row], cells: list[str], below: list[str], columns: NDArray[Any], width: int
+) -> Header:
+    """Join a header with the rows above it while its labels repeat, and with the row below it."""
+    levels = [[*cells, *[""] * (width - len(cells))]]
+
+    def joined() -> list[str]:
+        return [LEVEL_MARK.join(filter(None, parts)) for parts in zip(*levels, strict=True)]
+
+    while above and 1 < len(above[-1].numbers) <= width:
+        labels = [label for label in np.array(joined())[columns] if label]
+        if len(set(labels)) == len(labels):
+            break
+        upper = [*above[-1].cells, *[""] * (width - len(above[-1].numbers))]
+        merged: Iterable[str] = accumulate(upper[1:], _unmerged)
+        levels.insert(0, [upper[0], *merged])
+        above = above[:-1]
+    header = joined()
+    level_names: tuple[str, ...] = ()
+    if below and len(below) <= columns[-1]:  # pandas names the index in a row of its own
+        level_names = tuple(level[len(below) - 1] for level in levels)
+        header[: len(below)] = below
+    else:
+        for column, unit in enumerate(below):
+            header[column] = f"{header[column]} {unit}".strip()
+    return Header(header, level_names, above)
+
+
+def _unmerged(left: str, cell: str) -> str:
+    """Merged cells are saved as one label and then blanks."""
+    return cell or left
+
+
+def check_no_column_is_lost(heading: Row, line: int, width: int) -> None:
+    """Refuse numbered column labels that outnumber the columns."""
+    labels = heading.cells
+    if len(labels) > width > 1 and all(re.fullmatch(r"\D+\d+", label) for label in labels[1:]):
+        raise InputError(
+            f"row {line} has {len(labels)} labels, but the rows below have {width} cells"
+        )

@@ -1,0 +1,123 @@
+"""Find the table, and the text around it, in rows of cells from a text file or a sheet."""
+
+import itertools
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dmimo_gym.errors import InputError
+from dmimo_gym.files.importer.formats.cells import BLANK, Grid, is_count
+from dmimo_gym.files.importer.formats.contents import Table, TooLargeError, Variable
+from dmimo_gym.files.importer.formats.headings import (
+    check_no_column_is_lost,
+    header_of,
+    heading_rows,
+)
+
+_LONGEST_CAPTION = 4000
+
+
+def read_table(rows: Iterable[tuple[int, list[str]]], *, is_sheet: bool = False) -> Variable:
+    """Return numbered rows of cells as a table, or as the reason why they are not one.
+
+    A sheet does not store the empty cells at the end of a row, so its rows are never ragged.
+    """
+    try:
+        return _table(Grid(rows), is_sheet)
+    except TooLargeError:
+        raise
+    except InputError as error:
+        return Variable(problem=str(error), faulty=True)
+
+
+def _table(grid: Grid, is_sheet: bool) -> Variable:
+    is_heading = heading_rows(grid) if len(grid.lines) else np.ones(0, bool)
+    rows, headings = np.flatnonzero(~is_heading), np.flatnonzero(is_heading)
+    if not len(rows):
+        return Variable(caption=_text_of(grid, headings))
+    blocks = np.split(rows, np.flatnonzero(np.diff(rows) > 1) + 1)
+    _check_like_blocks(grid, blocks)
+    width = _width(grid, rows, is_sheet)
+    values, codes = grid.matrix(rows, width)
+    margin = int((codes != BLANK).any(axis=0).argmax())
+    numeric = (codes == 0).any(axis=0)
+    numeric[-1] |= not numeric.any()
+    first_column = values[: len(blocks[0]), margin]
+    has_row_labels = not numeric[margin] or (is_count(first_column) and len(first_column) > 1)
+    header = header_of([grid.row(index) for index in range(rows[0])], numeric, has_row_labels)
+    titles = [" ".join(row.cells) for row in header.titles]
+    table = Table(
+        codes[:, margin:],
+        grid.words.texts,
+        tuple(header.labels[margin:]),
+        grid.lines[rows],
+        margin + 1,
+        header.level_names,
+        tuple(grid.lines[headings].tolist()),
+        _block_titles(grid, blocks, len(titles)) if len(blocks) > 1 else (),
+        _even_gaps(grid.lines[rows]) if len(blocks) == 1 else None,
+    )
+    caption = "\n".join([*titles, _text_of(grid, headings[headings > rows[-1]])])
+    return Variable(values[:, margin:], caption=caption[:_LONGEST_CAPTION].strip(), table=table)
+
+
+def _text_of(grid: Grid, rows: NDArray[Any]) -> str:
+    return "\n".join(" ".join(grid.row(index).cells) for index in rows[:50])[:_LONGEST_CAPTION]
+
+
+def _width(grid: Grid, rows: NDArray[Any], is_sheet: bool) -> int:
+    """Return the number of columns. Only text, such as a remark, may be left off a row's end."""
+    width, written = int(grid.widths[rows].max()), grid.written[rows]
+    if rows[0]:
+        header = grid.row(rows[0] - 1)
+        covered = is_sheet or written.min() >= len(header.numbers)
+        if covered and len(header.labels) >= len(header.numbers) - 1 >= width > 1:
+            width = len(header.numbers)  # the last columns are empty
+        check_no_column_is_lost(header, grid.lines[rows[0] - 1], width)
+    ends_in_number = grid.codes[grid.starts[rows] + grid.widths[rows] - 1] == 0
+    needed = grid.widths[rows][ends_in_number].max(initial=0)
+    short = written < needed
+    if is_sheet or not short.any():
+        return width
+    if short.mean() > 0.5:
+        row = rows[grid.widths[rows] >= needed][0]
+        raise InputError(
+            f"row {grid.lines[row]} is ragged: it has {grid.widths[row]} cells, and the others "
+            f"{grid.widths[rows[short][0]]}"
+        )
+    row = rows[short][0]
+    raise InputError(
+        f"row {grid.lines[row]}, column {grid.widths[row] + 1} is empty or missing: the row is "
+        f"ragged, with {grid.widths[row]} cells where the others have {needed}"
+    )
+
+
+def _check_like_blocks(grid: Grid, blocks: list[NDArray[Any]]) -> None:
+    """Refuse text among the numbers, unless it divides them into tables of one size."""
+    first = blocks[0]
+    header = grid.row(first[0] - 1).cells if first[0] else []
+    for before, block in itertools.pairwise(blocks):
+        if len(block) != len(first) or len(block) < 2:
+            raise InputError(
+                f"the text in row {grid.lines[before[-1] + 1]} splits the numbers into tables of "
+                f"{len(first)} and {len(block)} rows, which are not like drops"
+            )
+        labels = grid.row(block[0] - 1).cells
+        is_header = len(labels) == len(header) >= max(grid.widths[block[0]] - 1, 3)
+        if is_header and labels != header and sum(map(str.__ne__, labels, header)) > 1:
+            raise InputError(
+                f"the table from row {grid.lines[block[0]]} has other labels than the first"
+            )
+
+
+def _block_titles(grid: Grid, blocks: list[NDArray[Any]], num_titles: int) -> tuple[str, ...]:
+    first = " ".join(grid.row(num_titles - 1).cells) if num_titles else ""
+    return (first, *(" ".join(grid.row(block[-1] + 1).cells) for block in blocks[:-1]))
+
+
+def _even_gaps(lines: NDArray[Any]) -> int | None:
+    """Return n if an empty row follows each n rows, which may mark drops."""
+    sizes = np.diff([0, *(np.flatnonzero(np.diff(lines) > 1) + 1), len(lines)])
+    return int(sizes[0]) if len(sizes) > 1 and sizes[0] > 1 and (sizes == sizes[0]).all() else None

@@ -1,0 +1,124 @@
+"""Make arrays of a file's variables, and join those that are parts of one."""
+
+import dataclasses
+import re
+from collections.abc import Iterator
+
+import numpy as np
+
+from dmimo_gym.files.importer.formats.contents import Table, Variable
+from dmimo_gym.files.importer.formats.trees import stacked
+from dmimo_gym.files.importer.inference.arrays import Array, Index, array_of
+from dmimo_gym.files.importer.inference.columns import num_grid_columns, numbers_in
+from dmimo_gym.files.importer.inference.flags import Flags
+from dmimo_gym.files.importer.inference.layouts import arrays_in_table
+from dmimo_gym.files.importer.vocabulary import Quantity, axis_role, says
+
+_ABOUT_VALUES = r"units?|axes|dims|dimensions|layout|description|quantity|long name"
+_REAL = re.compile(r"(?i)(?<![a-z])re(al)?(?![a-z])|(?-i:(?<=[a-zA-Z])Re(al)?\b)")
+
+
+def gather(variables: dict[str, Variable], flags: Flags) -> dict[str, Array]:
+    """Return every array by name. Parts of an array stay, marked with `part_of`."""
+    arrays: dict[str, Array] = {}
+    for name, variable in variables.items():
+        source = array_of(name, variable)
+        table = source.table or _unlabelled_list(source)
+        for array in arrays_in_table(source, table, flags) if table else [source]:
+            while array.name in arrays:
+                array.name += "'"
+            arrays[array.name] = array
+    for join in (_channels, _series):
+        arrays |= {array.name: array for array in list(join(arrays, flags))}
+    _add_captions(arrays)
+    return arrays
+
+
+def _unlabelled_list(array: Array) -> Table | None:
+    """Return a plain matrix as a table if its first columns are the ids of links."""
+    values = array.values
+    if values.ndim != 2 or not 3 <= values.shape[1] <= 5 or array.quantity == Quantity.PILOT:
+        return None
+    if (
+        values.dtype.kind == "b"
+        or len(values) < 4
+        or num_grid_columns(values) != values.shape[1] - 1
+    ):
+        return None
+    array.values = values.astype(np.result_type(values, float))
+    lines = np.arange(1, len(values) + 1)
+    return Table(np.zeros(values.shape, np.int32), [""], ("",) * values.shape[1], lines)
+
+
+def _channels(arrays: dict[str, Array], flags: Flags) -> Iterator[Array]:
+    """Yield a complex array for each pair such as `H_re` and `H_im`."""
+    by_lower_name = {name.lower(): array for name, array in arrays.items()}
+    for name, real in arrays.items():
+        partners = (by_lower_name.get(_REAL.sub(word, name).lower()) for word in ("im", "imag"))
+        imaginary = next((p for p in partners if p is not None and p is not real), None)
+        if imaginary is not None and imaginary.values.shape == real.values.shape != (0,):
+            values = real.values + 1j * imaginary.values
+            whole = dataclasses.replace(real, values=values, name=_REAL.sub("complex", name))
+            real.part_of = imaginary.part_of = whole.name
+            yield whole
+
+
+def _series(arrays: dict[str, Array], flags: Flags) -> Iterator[Array]:
+    """Yield `drop*` for `drop1`, `drop2` and so on, and for any such names that are asked for."""
+    families: dict[str, list[Array]] = {}
+    for name, array in arrays.items():
+        if not array.part_of:
+            families.setdefault(re.sub(r"\d+", "*", name), []).append(array)
+    for name, members in families.items():
+        before = re.split(r"[.*]", name.rpartition("*")[0])[-1]
+        of_drops = name.count("*") == 1 and (not before or axis_role(before) == "drop")
+        asked = flags.variable and f"{name}.".startswith(f"{flags.variable}.")
+        has_numbers = any(member.values.size or member.problem for member in members)
+        if len(members) > 1 and has_numbers and (of_drops or asked):
+            yield _as_drops(name, sorted(members, key=lambda member: numbers_in(member.name)))
+
+
+def _as_drops(name: str, members: list[Array]) -> Array:
+    whole, first = stacked(list(members), True, "drop"), members[0]
+
+    def locate(index: Index) -> tuple[str, str]:
+        member = members[index[0]]
+        place, content = member.locate(index[1:]) if member.locate else (f"{index[1:]}", "is NaN")
+        return f"{member.name!r}, {place}", content
+
+    if faulty := next((member for member in members if member.problem), None):
+        whole.problem = f"{faulty.name!r}: {faulty.problem}"
+    elif empty := next((m for m in members if not m.values.size or m.only_other), None):
+        whole.problem = (
+            f"{empty.name!r} holds no gains: remove it, or name one drop with --variable"
+        )
+    elif any(member.drop_rows for member in members):
+        whole = Variable(problem="each of its parts holds several drops: choose one of them")
+    joined = dataclasses.replace(
+        first,
+        name=name,
+        values=whole.values,
+        axes=whole.axes,
+        drops_first=True,
+        problem=whole.problem,
+        faulty=bool(whole.problem) and any(m.faulty or m.values.ndim > 1 for m in members),
+        locate=locate,
+        layout=f"a drop in each of {first.name!r} to {members[-1].name!r}",
+        warnings=tuple(warning for member in members for warning in member.warnings),
+    )
+    for member in members:
+        member.part_of = name
+    return joined
+
+
+def _add_captions(arrays: dict[str, Array]) -> None:
+    """Give each array the texts about it, such as `beta.units`, or `units` beside it."""
+    about: dict[str, list[str]] = {}
+    for text in arrays.values():
+        if text.caption and not text.values.size and says(text.own_name, _ABOUT_VALUES):
+            subject = text.name.rpartition("_")[0]
+            about.setdefault(subject if subject in arrays else text.parent, []).append(text.caption)
+    for array in arrays.values():
+        if array.values.size:
+            texts = about.get(array.name) or about.get(array.parent, [])
+            array.caption = "\n".join([array.caption, *texts]).strip()[:4000]

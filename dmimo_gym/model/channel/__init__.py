@@ -1,0 +1,1 @@
+"""How networks are drawn: positions, propagation and pilots."""

@@ -1,0 +1,1 @@
+"""The uplink: its SINR formula and its receivers."""

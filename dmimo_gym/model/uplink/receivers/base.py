@@ -1,0 +1,45 @@
+"""What a receiver offers to the environment, the search and the agent."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from numpy.typing import NDArray
+
+from dmimo_gym.arrays import Flags, Floats, Integers
+from dmimo_gym.model.uplink.sinr import Channel
+
+
+class Batch(NamedTuple):
+    """B drops in linear gains, which are not scaled by the noise because a copy costs too much."""
+
+    gain: Floats  # (B, T, M)
+    leak: Floats  # (B, T, M)
+    pilots: Integers  # (B, T)
+    pilot_snr: float
+    data_snr: float
+    array_gain: float
+
+
+class Flips(NamedTuple):
+    """What each UE's C candidate links do for it, with powers and its other links fixed."""
+
+    sinr: Floats  # (T,)
+    flipped_sinr: Floats  # (T, C), with this one link switched the other way
+    weights: Floats  # (T, C), at most 1 in size, and 0 where a link is off
+
+
+class Receiver(NamedTuple):
+    """How the CPU adds up the outputs of a UE's APs.
+
+    Attributes:
+        signal_and_interference: From a batch, links (B, K, T, M) and powers over the noise
+            (B, K, T), two arrays (B, K, T) whose ratio is the SINR.
+        weights: From a channel, links (T, M) and power factors, the weights (T, M).
+        flips: From a channel, candidate APs (T, C), which of them are on, and power factors.
+        adaptive: Whether the weights depend on the powers.
+    """
+
+    signal_and_interference: Callable[[Batch, NDArray[Any], Floats], tuple[Floats, Floats]]
+    weights: Callable[[Channel, Flags, Floats], Floats]
+    flips: Callable[[Channel, Integers, Flags, Floats], Flips]
+    adaptive: bool

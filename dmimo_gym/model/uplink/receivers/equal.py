@@ -1,0 +1,88 @@
+"""Equal weights: the CPU adds the outputs of the serving APs as they are."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dmimo_gym.arrays import Flags, Floats, Integers
+from dmimo_gym.jit import compiled
+from dmimo_gym.model.uplink.receivers.base import Batch, Flips, Receiver
+from dmimo_gym.model.uplink.sinr import (
+    Channel,
+    estimate_quality,
+    link_terms,
+    pilot_sharers,
+    received_power,
+    sharers_of,
+)
+
+
+@compiled
+def _signal_and_interference(
+    batch: Batch, links: NDArray[Any], sent: Floats
+) -> tuple[Floats, Floats]:
+    """Sum `link_terms` as they are formed, which is twice as fast. Links may be relaxed."""
+    num_drops, num_decisions, num_ues, num_aps = links.shape
+    signal, interference = np.empty(sent.shape), np.empty(sent.shape)
+    combiner = np.empty(num_aps)
+    for drop in range(num_drops):
+        gain, pilots = batch.gain[drop], batch.pilots[drop]
+        quality, sharers = estimate_quality(gain, pilots, batch.pilot_snr), pilot_sharers(pilots)
+        channel = Channel(gain, quality, batch.leak[drop], sharers, batch.array_gain)
+        for decision in range(num_decisions):
+            power, served = sent[drop, decision], links[drop, decision]
+            received = received_power(channel, power)
+            for ue in range(num_ues):
+                unwanted = 0.0
+                for ap in range(num_aps):
+                    combiner[ap] = served[ue, ap] * quality[ue, ap]
+                    unwanted += combiner[ap] * gain[ue, ap] * received[ap]
+                for sharer in sharers_of(sharers, ue):
+                    amplitude = 0.0
+                    for ap in range(num_aps):
+                        amplitude += combiner[ap] * gain[sharer, ap]
+                    coherent = batch.array_gain * power[sharer] * amplitude * amplitude
+                    if sharer == ue:
+                        signal[drop, decision, ue] = coherent * batch.data_snr
+                    else:
+                        unwanted += coherent
+                interference[drop, decision, ue] = unwanted * batch.data_snr
+    return signal, interference
+
+
+def _weights(channel: Channel, links: Flags, power: Floats) -> Floats:
+    return links.astype(np.float64, order="C")
+
+
+@compiled
+def _flips(channel: Channel, aps: Integers, on: Flags, power: Floats) -> Flips:
+    num_ues, count = aps.shape
+    flips = Flips(np.zeros(num_ues), np.zeros(aps.shape), np.zeros(aps.shape))
+    received, unwanted = received_power(channel, power), np.empty(count)
+    for ue in range(num_ues):
+        amplitude, spread = link_terms(channel, ue, aps[ue], power, received)
+        weights, interference = flips.weights[ue], 0.0
+        for link in range(count):
+            weights[link] = on[ue, link]
+            interference += weights[link] * spread[link]
+        for link in range(count):
+            unwanted[link] = interference + (1 - 2 * weights[link]) * spread[link]
+        for row in range(len(amplitude) - 1, -1, -1):  # its own last, when the rest is summed
+            total = 0.0
+            for link in range(count):
+                total += weights[link] * amplitude[row, link]
+            if row:
+                interference += total**2
+                for link in range(count):
+                    unwanted[link] += (total + (1 - 2 * weights[link]) * amplitude[row, link]) ** 2
+            else:
+                flips.sinr[ue] = total**2 / max(interference, 1e-300)
+                least = max(1e-14 * interference, 1e-300)  # below this is rounding error
+                for link in range(count):
+                    signal = (total + (1 - 2 * weights[link]) * amplitude[0, link]) ** 2
+                    flips.flipped_sinr[ue, link] = signal / max(unwanted[link], least)
+    return flips
+
+
+RECEIVER = Receiver(_signal_and_interference, _weights, _flips, adaptive=False)
