@@ -10,9 +10,9 @@ from dmimo_gym.errors import InputError, SolverError
 from dmimo_gym.evaluation.benchmark.run import benchmark
 from dmimo_gym.evaluation.benchmark.scores import BenchmarkResults
 from dmimo_gym.evaluation.compare import compare
-from dmimo_gym.evaluation.entrants import Seeds
 from dmimo_gym.evaluation.journal import load_results
 from dmimo_gym.evaluation.results import Comparison
+from dmimo_gym.evaluation.run.contestants import Seeds
 from dmimo_gym.evaluation.seeds import evaluation_seed
 from dmimo_gym.files.networks import load_networks, save_networks
 from dmimo_gym.files.scenarios import load_scenario
@@ -20,11 +20,11 @@ from dmimo_gym.model.channel.drops import draw_network
 from dmimo_gym.model.geometry import wrapped_distance_m
 from dmimo_gym.model.network import Network, Outcome
 from dmimo_gym.model.scenario import Scenario
+from dmimo_gym.policies.adapters.per_ue import PerUe
+from dmimo_gym.policies.adapters.wrapped.policy import Wrapped
 from dmimo_gym.policies.base import NetworkPolicy, Policy
 from dmimo_gym.policies.one_part import LinksOnly, PowerOnly
-from dmimo_gym.policies.per_ue import PerUe
 from dmimo_gym.policies.registry import make_policy, policy_names
-from dmimo_gym.policies.wrapped import Wrapped
 from dmimo_gym.version import __version__
 
 __all__ = [

@@ -13,9 +13,9 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 from dmimo_agents.vec_env import DistMIMOVecEnv
 from dmimo_gym import Layout, Policy, Scenario, make_policy
 from dmimo_gym.envs.task import Task, task_of
+from dmimo_gym.policies.adapters.wrapped.changes import refuse_changes
+from dmimo_gym.policies.adapters.wrapped.recorder import bare_env
 from dmimo_gym.policies.registry import pinned
-from dmimo_gym.policies.stacks.changes import refuse_changes
-from dmimo_gym.policies.stacks.stage import bare_env
 
 
 class RuleBaseline(VecEnvWrapper):

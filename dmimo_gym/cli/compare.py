@@ -10,8 +10,8 @@ from dmimo_gym.cli import options as shared
 from dmimo_gym.envs.task import STATIC_ID
 from dmimo_gym.errors import InputError
 from dmimo_gym.evaluation.compare import run_plan
-from dmimo_gym.evaluation.plan import Plan, make_plans
-from dmimo_gym.evaluation.runner import RunOptions
+from dmimo_gym.evaluation.run.plan import Plan, make_plans
+from dmimo_gym.evaluation.run.runner import RunOptions
 from dmimo_gym.evaluation.sweep import run_sweep
 from dmimo_gym.evaluation.tables import sweep_table
 from dmimo_gym.terminal import note

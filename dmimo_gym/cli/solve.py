@@ -11,8 +11,8 @@ from dmimo_gym import terminal
 from dmimo_gym.cli import options as shared
 from dmimo_gym.envs.task import PILOTS_ID, STATIC_ID
 from dmimo_gym.errors import InputError, check_integer
-from dmimo_gym.evaluation.advice import Decider, qos_advice
-from dmimo_gym.evaluation.forecast import expected_decision_s, note_long_run
+from dmimo_gym.evaluation.qos_remedies import Decider, qos_remedies
+from dmimo_gym.evaluation.run.forecast import expected_decision_s, note_long_run
 from dmimo_gym.files import decisions
 
 _MOST_ADVISED_DROPS = 5  # advice solves many variants of a drop
@@ -55,7 +55,7 @@ def solve(
         for network in networks:
             drop = {**decisions.describe_decision(network, *decider.decide(network)), "advice": []}
             if not drop["feasible"] and advised < _MOST_ADVISED_DROPS:
-                drop["advice"], advised = qos_advice(network, choose_pilots), advised + 1
+                drop["advice"], advised = qos_remedies(network, choose_pilots), advised + 1
             solved.append(drop)
             advance(1)
     document = decisions.decisions_document(

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
 from dmimo_gym.envs.vector import available_cores
-from dmimo_gym.evaluation.plan import Plan
+from dmimo_gym.evaluation.run.plan import Plan
 from dmimo_gym.jit import on_first_compilation
 from dmimo_gym.policies.registry import is_shipped
 
@@ -20,7 +20,7 @@ def compiling_ahead(plan: Plan) -> Iterator[None]:
 
     It plays only shipped policies, on one small network, and changes no result.
     """
-    names = [run.name or "" for runs in plan.entrants.values() for run in runs]
+    names = [run.name or "" for runs in plan.contestants.values() for run in runs]
     later = list(dict.fromkeys(filter(is_shipped, reversed(names[1:]))))
     helpers: list[subprocess.Popen[bytes]] = []
 

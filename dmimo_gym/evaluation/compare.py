@@ -7,9 +7,9 @@ from typing import Any
 from dmimo_gym.envs.task import MOBILE_ID, STATIC_ID, NetworksLike, make_task
 from dmimo_gym.errors import check_keywords
 from dmimo_gym.evaluation.ahead import compiling_ahead
-from dmimo_gym.evaluation.plan import Plan, make_plans
 from dmimo_gym.evaluation.results import FORMAT, FORMAT_VERSION, Comparison
-from dmimo_gym.evaluation.runner import RunOptions, empty_comparison, open_runner
+from dmimo_gym.evaluation.run.plan import Plan, make_plans
+from dmimo_gym.evaluation.run.runner import RunOptions, empty_comparison, open_runner
 from dmimo_gym.files.networks import load_networks
 from dmimo_gym.files.scenarios import ScenarioLike
 from dmimo_gym.model.scenario import SCENARIO_FIELDS

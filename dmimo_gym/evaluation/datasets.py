@@ -20,9 +20,9 @@ from minari.storage import get_dataset_path
 from dmimo_gym import terminal
 from dmimo_gym.envs.task import Task
 from dmimo_gym.errors import InputError, SolverError, check_integer
-from dmimo_gym.evaluation.entrants import Run
-from dmimo_gym.evaluation.forecast import expected_decision_s, note_long_run
-from dmimo_gym.evaluation.play import build_policy, describe, start_episode
+from dmimo_gym.evaluation.run.contestants import Run
+from dmimo_gym.evaluation.run.forecast import expected_decision_s, note_long_run
+from dmimo_gym.evaluation.run.play import build_policy, describe, start_episode
 from dmimo_gym.evaluation.seeds import MAX_SEED, training_seeds
 from dmimo_gym.model.goals import goal_of
 from dmimo_gym.version import __version__

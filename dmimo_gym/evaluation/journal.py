@@ -6,7 +6,6 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from dmimo_gym.errors import InputError
-from dmimo_gym.evaluation.play import Record
 from dmimo_gym.evaluation.results import (
     FORMAT,
     FORMAT_VERSION,
@@ -15,6 +14,7 @@ from dmimo_gym.evaluation.results import (
     drop_failed,
     has_drops,
 )
+from dmimo_gym.evaluation.run.play import Record
 from dmimo_gym.storage import SETTINGS, PathLike, read_json
 
 JOURNAL = "drops.jsonl"

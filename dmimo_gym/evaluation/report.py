@@ -10,10 +10,10 @@ from matplotlib.figure import Figure
 from dmimo_gym import escaping
 from dmimo_gym.envs.render.network_picture import FIGURE_INCHES, plot_network
 from dmimo_gym.evaluation import tables
-from dmimo_gym.evaluation.plan import Plan
-from dmimo_gym.evaluation.play import Decision
 from dmimo_gym.evaluation.rendering import Table, render
 from dmimo_gym.evaluation.results import Comparison, decided_records
+from dmimo_gym.evaluation.run.plan import Plan
+from dmimo_gym.evaluation.run.play import Decision
 from dmimo_gym.model.channel.drops import draw_network
 from dmimo_gym.plots import comparison as plots
 from dmimo_gym.plots.style import save_figure

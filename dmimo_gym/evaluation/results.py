@@ -7,8 +7,8 @@ import numpy as np
 
 from dmimo_gym.arrays import Floats
 from dmimo_gym.evaluation.intervals import mean_interval
-from dmimo_gym.evaluation.play import Record
 from dmimo_gym.evaluation.rendering import Table, TableDisplay
+from dmimo_gym.evaluation.run.play import Record
 from dmimo_gym.evaluation.tables import comparison_table
 
 FORMAT = "dmimo-gym-comparison"

@@ -8,8 +8,8 @@ from typing import Any
 from dmimo_gym.escaping import command_line
 from dmimo_gym.evaluation import tables
 from dmimo_gym.evaluation.compare import slow_policy_remedy
-from dmimo_gym.evaluation.plan import Plan
-from dmimo_gym.evaluation.runner import RunOptions, empty_comparison, held_part, open_runner
+from dmimo_gym.evaluation.run.plan import Plan
+from dmimo_gym.evaluation.run.runner import RunOptions, empty_comparison, held_part, open_runner
 from dmimo_gym.storage import unless_locked, write_json
 
 FORMAT = "dmimo-gym-sweep"

@@ -15,10 +15,10 @@ from dmimo_gym.errors import InputError
 from dmimo_gym.model.mobility import Mobility
 from dmimo_gym.model.network import Network
 from dmimo_gym.model.scenario import Scenario
+from dmimo_gym.policies.adapters.wrapped.changes import refuse_changes
+from dmimo_gym.policies.adapters.wrapped.layers import layers_of
+from dmimo_gym.policies.adapters.wrapped.recorder import bare_env
 from dmimo_gym.policies.pilots import with_suggested_pilots, without_pilots
-from dmimo_gym.policies.stacks.changes import refuse_changes
-from dmimo_gym.policies.stacks.layers import layers_of
-from dmimo_gym.policies.stacks.stage import bare_env
 
 _PLAY_BARE = "play it on the environment without them, or use compare"
 
@@ -164,7 +164,9 @@ class RandomPolicy(BatchPolicy):
         return 2 * self._rng.random((len(rows), size), np.float32) - np.float32(1)
 
 
-def fitted(model: Any, layout: Layout, name: str) -> Policy:
+def adapt(model: Any, layout: Layout, name: str) -> Policy:
     """Return `model` ready for this layout."""
     task = Task(layout.scenario, Mobility() if layout.mobile else None, (), layout.choose_pilots)
-    return importlib.import_module("dmimo_gym.policies.fitting").fitted(model, bare_env(task), name)
+    return importlib.import_module("dmimo_gym.policies.adapters.adapt").adapt(
+        model, bare_env(task), name
+    )

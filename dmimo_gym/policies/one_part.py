@@ -12,11 +12,11 @@ from gymnasium.error import ResetNeeded
 
 from dmimo_gym.envs.task import Task, task_of
 from dmimo_gym.errors import InputError, check_entries, real_array
+from dmimo_gym.policies.adapters.wrapped.changes import refuse_changes
+from dmimo_gym.policies.adapters.wrapped.recorder import bare_env
 from dmimo_gym.policies.base import Policy, same_settings
 from dmimo_gym.policies.pilots import with_suggested_pilots, without_pilots
 from dmimo_gym.policies.registry import built, pinned, spelled
-from dmimo_gym.policies.stacks.changes import refuse_changes
-from dmimo_gym.policies.stacks.stage import bare_env
 
 
 class _Partner:

@@ -12,8 +12,8 @@ from typing import Any
 from dmimo_gym.envs.task import task_of
 from dmimo_gym.errors import InputError, unknown_choice
 from dmimo_gym.importing import import_reference, is_reference
+from dmimo_gym.policies.adapters.adapt import adapt
 from dmimo_gym.policies.base import BatchPolicy, Policy
-from dmimo_gym.policies.fitting import fitted
 from dmimo_gym.policies.options import check_options, split_options
 from dmimo_gym.policies.saved import SavedModel, model_at, read_model
 from dmimo_gym.storage import PathLike
@@ -50,7 +50,7 @@ def make_policy(name: Any, env: Any, **options: Any) -> Policy:
     if not (is_named(name) or callable(name) or hasattr(name, "predict")):
         raise unknown_choice("policy", name, policy_names())
     policy = built(name, env, **options)
-    shadowed = name_concerns(name) if isinstance(name, str) else []
+    shadowed = name_warnings(name) if isinstance(name, str) else []
     for concern in [*shadowed, *getattr(policy, "warnings", ())]:
         warnings.warn(concern, stacklevel=2)
     return policy
@@ -80,18 +80,18 @@ def built(source: Any, env: Any, label: str | None = None, /, **options: Any) ->
         source = dataclasses.replace(source, options={**source.options, **options})
     source = pinned(source, **options)
     if isinstance(source, SavedModel):
-        policy = fitted(_loaded(source, env), env, label or source.name, source)
+        policy = adapt(_loaded(source, env), env, label or source.name, source)
         options = {}
     elif isinstance(source, str):
         stem, written = _parsed(source)
         point = _registered("policies").get(os.fspath(stem))
         factory = point.load() if point else import_reference(os.fspath(stem))
         check_options(os.fspath(stem), factory, (env,), written | options)
-        policy = fitted(factory(env, **written | options), env, label or source)
+        policy = adapt(factory(env, **written | options), env, label or source)
     elif options:
         raise InputError(f"a live policy takes no options, but got {', '.join(options)}")
     else:
-        return fitted(source, env, label or getattr(source, "__name__", type(source).__name__))
+        return adapt(source, env, label or getattr(source, "__name__", type(source).__name__))
     if isinstance(policy, BatchPolicy):
         policy.recipe = functools.partial(_rebuilt, source, label, options)
     return policy
@@ -115,7 +115,7 @@ def spelled(path: PathLike) -> str:
     return f"./{text}" if ambiguous or text.startswith("-") else text
 
 
-def name_concerns(name: str) -> list[str]:
+def name_warnings(name: str) -> list[str]:
     """Return a warning if `name` is a built-in policy or a factory, and a local model too."""
     stem = os.fspath(_parsed(name)[0])
     if not _is_name(stem) or not (path := _local_model(stem)):

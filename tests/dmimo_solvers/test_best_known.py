@@ -8,7 +8,7 @@ from dmimo_gym.envs.task import Task
 from dmimo_gym.evaluation.benchmark import solutions
 from dmimo_gym.evaluation.benchmark.replay import Replayer
 from dmimo_gym.evaluation.benchmark.suite import SUITE
-from dmimo_gym.evaluation.play import Decision
+from dmimo_gym.evaluation.run.play import Decision
 from dmimo_gym.model.mobility import Mobility
 from dmimo_solvers import dcc
 from dmimo_solvers.best_known.hindsight import best_schedule, improved_episode

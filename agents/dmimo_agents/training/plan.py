@@ -21,7 +21,7 @@ from dmimo_gym.errors import check_integer
 from dmimo_gym.escaping import command_line
 from dmimo_gym.evaluation.seeds import MAX_SEED, validation_seed
 from dmimo_gym.model.network import fingerprint
-from dmimo_gym.policies.registry import model_file, name_concerns
+from dmimo_gym.policies.registry import model_file, name_warnings
 from dmimo_gym.terminal import note
 
 _USUAL_CHECKPOINTS = 20
@@ -46,7 +46,7 @@ class Start:
                 f"--from takes a graph network's weights ({', '.join(sorted(shipped))}, a "
                 f".safetensors file or its training folder), and {name} is none"
             )
-        for concern in name_concerns(name):
+        for concern in name_warnings(name):
             note(concern)
         weights, metadata, _ = read_weights(path)
         return cls(name, weights, Experience.of_metadata(metadata))

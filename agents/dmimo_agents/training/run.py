@@ -12,7 +12,7 @@ from dmimo_agents.training.learners import LEARNERS, Learner
 from dmimo_agents.training.plan import TrainingPlan
 from dmimo_gym import InputError, SolverError, save_networks, terminal
 from dmimo_gym.escaping import command_line
-from dmimo_gym.evaluation.play import Block, play_block
+from dmimo_gym.evaluation.run.play import Block, play_block
 from dmimo_gym.evaluation.seeds import validation_seed
 from dmimo_gym.policies.registry import spelled
 from dmimo_gym.storage import read_json, run_folder, write_json

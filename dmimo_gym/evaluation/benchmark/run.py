@@ -22,11 +22,11 @@ from dmimo_gym.evaluation.benchmark.suite import (
     SuiteTask,
     chosen_tasks,
 )
-from dmimo_gym.evaluation.entrants import Entrants, command_words, make_entrants
-from dmimo_gym.evaluation.plan import Plan, entrant_settings
-from dmimo_gym.evaluation.play import Decision
 from dmimo_gym.evaluation.results import Comparison, decided_records
-from dmimo_gym.evaluation.runner import RunOptions, held_part, open_runner
+from dmimo_gym.evaluation.run.contestants import Contestants, command_words, make_contestants
+from dmimo_gym.evaluation.run.plan import Plan, contestant_settings
+from dmimo_gym.evaluation.run.play import Decision
+from dmimo_gym.evaluation.run.runner import RunOptions, held_part, open_runner
 from dmimo_gym.storage import PathLike
 from dmimo_gym.terminal import note
 from dmimo_gym.version import __version__
@@ -61,32 +61,34 @@ def benchmark(
     """
     options = RunOptions(jobs=jobs, scheduler=scheduler, out=out, resume=resume, progress=progress)
     entries = chosen_tasks(tasks)
-    entrants = make_entrants(DEFAULT_POLICIES if policies is None else policies)
-    if not entrants:
+    contestants = make_contestants(DEFAULT_POLICIES if policies is None else policies)
+    if not contestants:
         raise InputError("there is no policy to score")
-    left_out = left_out_pairs(leave_out, entrants)
+    left_out = left_out_pairs(leave_out, contestants)
     with options.announcing():
         best = {e.name: Replayer(e).rescored(read_best_known(e)) for e in entries}
-        plans = {e.name: suite_plan(e, entrants, left_out, best[e.name]) for e in entries}
+        plans = {e.name: suite_plan(e, contestants, left_out, best[e.name]) for e in entries}
         options.check(list(plans.values()))
         settings = {
             "package_version": __version__,
             "suite_version": SUITE_VERSION,
             "tasks": list(plans),
-            **entrant_settings(entrants),
+            **contestant_settings(contestants),
             "left_out": [f"{label}@{task}" for label, task in left_out],
         }
         comparisons = {name: suite_comparison(name, plan) for name, plan in plans.items()}
-        command = _command(entrants, list(plans), left_out)
+        command = _command(contestants, list(plans), left_out)
         results = BenchmarkResults(settings, command, comparisons, best)
         _play(results, plans, options)
     return results
 
 
-def suite_plan(entry: SuiteTask, entrants: Entrants, left_out: LeftOut, best: Solutions) -> Plan:
+def suite_plan(
+    entry: SuiteTask, contestants: Contestants, left_out: LeftOut, best: Solutions
+) -> Plan:
     """Return the plan of one task. It keeps the decisions that beat `best`, or lack one there."""
     playing = {
-        label: runs for label, runs in entrants.items() if (label, entry.name) not in left_out
+        label: runs for label, runs in contestants.items() if (label, entry.name) not in left_out
     }
     to_beat = (
         reward_to_beat(best[n]) if n in best else -float("inf") for n in range(entry.networks)
@@ -97,7 +99,7 @@ def suite_plan(entry: SuiteTask, entrants: Entrants, left_out: LeftOut, best: So
 def suite_comparison(task: str, plan: Plan) -> Comparison:
     """Return a task's comparison with nothing played yet. Misfits are among its errors."""
     errors, warnings = plan.try_policies(misfits_raise=False)
-    command = _command(plan.entrants, [task], [])
+    command = _command(plan.contestants, [task], [])
     return Comparison(plan.settings(), command, errors=errors, warnings=warnings)
 
 
@@ -115,14 +117,14 @@ def better_solutions(entry: SuiteTask, comparison: Comparison, best: Solutions) 
     return better
 
 
-def left_out_pairs(pairs: str | Iterable[str], entrants: Entrants) -> LeftOut:
+def left_out_pairs(pairs: str | Iterable[str], contestants: Contestants) -> LeftOut:
     """Read words such as `fp@large` or `fp@large,mobile`."""
     left_out = set()
     for pair in [pairs] if isinstance(pairs, str) else pairs:
         label, at, tasks = str(pair).rpartition("@")
         if not at:
             raise InputError(f"--leave-out takes POLICY@TASK, such as fp@large, not {pair!r}")
-        check_choices("policy to leave out", [label], entrants)
+        check_choices("policy to leave out", [label], contestants)
         left_out |= {(label, entry.name) for entry in chosen_tasks(tasks)}
     return sorted(left_out)
 
@@ -164,8 +166,8 @@ def _store_better(
         results.better_files[entry.name] = path.as_posix()
 
 
-def _command(entrants: Entrants, tasks: Sequence[str], left_out: LeftOut) -> str:
-    rows = {label: command_words(label, runs) for label, runs in entrants.items()}
+def _command(contestants: Contestants, tasks: Sequence[str], left_out: LeftOut) -> str:
+    rows = {label: command_words(label, runs) for label, runs in contestants.items()}
     words = ["dmimo", "benchmark", *(word for word, _ in rows.values())]
     if len(tasks) < len(SUITE):
         words += ["--tasks", ",".join(tasks)]

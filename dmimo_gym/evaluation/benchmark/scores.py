@@ -16,9 +16,9 @@ from dmimo_gym.evaluation.benchmark.tables import (
     benchmark_tables,
 )
 from dmimo_gym.evaluation.intervals import mean_interval
-from dmimo_gym.evaluation.plan import MISFIT, WHILE_BUILT
 from dmimo_gym.evaluation.rendering import Table, TableDisplay
 from dmimo_gym.evaluation.results import Comparison, by_seed
+from dmimo_gym.evaluation.run.plan import MISFIT, WHILE_BUILT
 
 FORMAT = "dmimo-gym-benchmark"
 FORMAT_VERSION = 1

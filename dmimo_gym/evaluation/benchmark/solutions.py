@@ -13,7 +13,7 @@ import numpy as np
 from dmimo_gym.arrays import Floats
 from dmimo_gym.errors import InputError, check_choices
 from dmimo_gym.evaluation.benchmark.suite import SUITE, SUITE_VERSION, SuiteTask
-from dmimo_gym.evaluation.play import Decision
+from dmimo_gym.evaluation.run.play import Decision
 from dmimo_gym.storage import atomic_path, check_version
 
 FORMAT = "dmimo-gym-solutions"

@@ -17,8 +17,8 @@ from dmimo_gym.evaluation.benchmark import run, solutions
 from dmimo_gym.evaluation.benchmark.replay import Replayer
 from dmimo_gym.evaluation.benchmark.solutions import Solutions, Solved
 from dmimo_gym.evaluation.benchmark.suite import SuiteTask, chosen_tasks
-from dmimo_gym.evaluation.entrants import Entrants, make_entrants
-from dmimo_gym.evaluation.runner import RunOptions, open_runner
+from dmimo_gym.evaluation.run.contestants import Contestants, make_contestants
+from dmimo_gym.evaluation.run.runner import RunOptions, open_runner
 from dmimo_gym.evaluation.workers import Workers, open_workers
 from dmimo_gym.storage import locked
 from dmimo_solvers.best_known.attempts import Attempt, attempt_better
@@ -50,8 +50,8 @@ def best_known(
 ) -> None:
     """Improve the benchmark's best known solutions. It can be stopped, and run again to go on."""
     entries, kept = chosen_tasks(tasks or None), folder or solutions.SHIPPED
-    entrants = make_entrants([*(policies or []), *policy_names() * everything])
-    left_out = run.left_out_pairs(leave_out or (), entrants)
+    contestants = make_contestants([*(policies or []), *policy_names() * everything])
+    left_out = run.left_out_pairs(leave_out or (), contestants)
     budget = _Budget.of(attempts, minutes, restarts)
     offered = [solutions.read_solutions(file) for path in add or [] for file in _files_in(path)]
     rows = []
@@ -62,8 +62,8 @@ def best_known(
             for task, some in offered:
                 if task.name == entry.name:
                     record.offer(Replayer(entry).rescored(some).items())
-            if entrants:
-                _fold_in(record, entrants, left_out, jobs)
+            if contestants:
+                _fold_in(record, contestants, left_out, jobs)
             if len(record.best) < entry.networks:
                 raise InputError(f"{record.path} has no solutions yet: name a policy to start from")
             record.save()
@@ -121,10 +121,10 @@ def _files_in(path: Path) -> Iterator[Path]:
         yield from sorted([*path.glob("*.npz"), *path.glob(f"{run.BETTER}/*.npz")])
 
 
-def _fold_in(record: _Record, entrants: Entrants, left_out: run.LeftOut, jobs: int) -> None:
+def _fold_in(record: _Record, contestants: Contestants, left_out: run.LeftOut, jobs: int) -> None:
     """Play the policies just as the benchmark does, so that none of them can beat the result."""
     entry = record.entry
-    plan = run.suite_plan(entry, entrants, left_out, record.best)
+    plan = run.suite_plan(entry, contestants, left_out, record.best)
     comparison = run.suite_comparison(entry.name, plan)
     options = RunOptions(jobs=jobs)
     with open_runner([plan], options, nullcontext(), run.slow_policy_remedy) as runner:

@@ -10,7 +10,7 @@ import numpy as np
 
 from dmimo_gym import Network
 from dmimo_gym.arrays import Flags, Floats, Integers
-from dmimo_gym.evaluation.play import Decision
+from dmimo_gym.evaluation.run.play import Decision
 from dmimo_solvers.local_search import search
 
 _CANDIDATE_APS = 32  # for each UE

@@ -4,8 +4,8 @@ from scipy import stats
 from support import untimed
 
 from dmimo_gym import InputError, Seeds, compare, load_results
-from dmimo_gym.evaluation.entrants import split_label
 from dmimo_gym.evaluation.intervals import mean_interval
+from dmimo_gym.evaluation.run.contestants import split_label
 
 RUNS = ["dcc", "strongest", "fractional"]
 

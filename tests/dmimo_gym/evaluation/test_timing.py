@@ -9,7 +9,7 @@ import threadpoolctl
 import torch
 
 from dmimo_gym import compare
-from dmimo_gym.evaluation import timing
+from dmimo_gym.evaluation.run import timing
 
 SMALL = {"scenario": "small", "progress": False}
 ACTION = np.ones(8 * 17)

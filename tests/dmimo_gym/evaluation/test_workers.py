@@ -15,7 +15,7 @@ from support import DMIMO, count_lines, stored_records, untimed, wait_until
 
 from dmimo_gym.envs.task import make_task
 from dmimo_gym.evaluation import ahead
-from dmimo_gym.evaluation.plan import make_plans
+from dmimo_gym.evaluation.run.plan import make_plans
 
 # It waits at a gate on its later drops, so that a test can kill something part-way for certain.
 GATED = """

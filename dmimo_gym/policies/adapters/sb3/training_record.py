@@ -5,7 +5,7 @@ from typing import Any
 from dmimo_gym.envs.task import Task, task_of
 from dmimo_gym.errors import InputError
 from dmimo_gym.model.network import fingerprint
-from dmimo_gym.policies.stacks.layers import layers_of
+from dmimo_gym.policies.adapters.wrapped.layers import layers_of
 
 
 def training_env(model: Any) -> Any:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from dmimo_gym.envs.layout import Layout
-from dmimo_gym.policies.callables import one_torch_thread
+from dmimo_gym.policies.adapters.callables import one_torch_thread
 from dmimo_gym.policies.pilots import with_suggested_pilots
 
 
@@ -17,7 +17,7 @@ def simpler_layouts(layout: Layout) -> list[Layout]:
 
 
 @dataclass(eq=False)
-class Fitted:
+class Adapted:
     """Plays `model`, whose observations are those of `own`, on the environment's `layout`."""
 
     model: Any

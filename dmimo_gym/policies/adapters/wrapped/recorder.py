@@ -11,8 +11,8 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from dmimo_gym.arrays import Singles
 from dmimo_gym.envs.task import Task
 from dmimo_gym.errors import InputError
+from dmimo_gym.policies.adapters.wrapped.layers import single_spaces
 from dmimo_gym.policies.pilots import with_suggested_pilots
-from dmimo_gym.policies.stacks.layers import single_spaces
 
 
 def bare_env(task: Task) -> Any:
@@ -21,7 +21,7 @@ def bare_env(task: Task) -> Any:
     return gym.make(task.env_id, disable_env_checker=True, **keywords).unwrapped
 
 
-class Decision(NamedTuple):
+class RecordedStep(NamedTuple):
     """One step that the wrappers took in the bare environment."""
 
     observation: Singles
@@ -29,7 +29,7 @@ class Decision(NamedTuple):
     reward: float
 
 
-class Stage(gym.Env[Any, Any]):
+class Recorder(gym.Env[Any, Any]):
     """The bare environment as the wrappers see it. It plays one episode, and notes each action.
 
     The wrappers cannot choose the drop or the scenario, and draw from a generator of their own, so
@@ -42,7 +42,7 @@ class Stage(gym.Env[Any, Any]):
         self._env = env
         self.observation_space, self.action_space = env.observation_space, env.action_space
         self.spec, self.metadata = env.spec, env.metadata
-        self.decisions: deque[Decision] = deque()
+        self.decisions: deque[RecordedStep] = deque()
         self.ended = self.reset_after_end = False
 
     def __getattr__(self, name: str) -> Any:
@@ -70,7 +70,7 @@ class Stage(gym.Env[Any, Any]):
             raise several_decisions()
         played = np.array(with_suggested_pilots(action, self.observation, self._env.layout))
         observation, reward, terminated, truncated, info = self._env.step(played)
-        self.decisions.append(Decision(self.observation, played, reward))
+        self.decisions.append(RecordedStep(self.observation, played, reward))
         self.observation, self.ended = observation.copy(), terminated or truncated
         return observation, reward, terminated, truncated, info
 
@@ -109,16 +109,16 @@ def repeated(one: Any, count: int) -> Any:
 class _Copies:
     """A vector whose copies all play one episode, since its wrappers' buffers have its size."""
 
-    def __init__(self, vector: Any, stage: Stage) -> None:
-        self.num_envs, self._stage = vector.num_envs, stage
-        self.envs: list[Any] = [stage] * self.num_envs
+    def __init__(self, vector: Any, recorder: Recorder) -> None:
+        self.num_envs, self._recorder = vector.num_envs, recorder
+        self.envs: list[Any] = [recorder] * self.num_envs
         self.render_mode = None
-        self.task, self.layout, self.scenario = stage.task, stage.layout, stage.scenario
+        self.task, self.layout, self.scenario = recorder.task, recorder.layout, recorder.scenario
 
     @property
     def networks(self) -> list[Any]:
         """The network that each copy shows."""
-        return [self._stage.network] * self.num_envs
+        return [self._recorder.network] * self.num_envs
 
     def get_attr(self, name: str, indices: Any = None) -> list[Any]:
         """Return each copy's attribute."""
@@ -138,14 +138,14 @@ class _Copies:
 class GymnasiumCopies(_Copies, VectorEnv[Any, Any, Any]):  # type: ignore[misc]
     """Stands in for a Gymnasium vector environment."""
 
-    def __init__(self, vector: Any, stage: Stage) -> None:
-        super().__init__(vector, stage)
+    def __init__(self, vector: Any, recorder: Recorder) -> None:
+        super().__init__(vector, recorder)
         self.metadata = {**vector.metadata, "autoreset_mode": AutoresetMode.NEXT_STEP}
         self.single_observation_space, self.single_action_space = single_spaces(vector)
         self.observation_space, self.action_space = vector.observation_space, vector.action_space
 
     def reset(self, *, seed: Any = None, options: Any = None) -> tuple[Any, dict[str, Any]]:
-        self.np_random = self._stage.np_random
+        self.np_random = self._recorder.np_random
         observation, info = self.envs[0].reset()
         return repeated(observation, self.num_envs), self._batched(info)
 
@@ -165,8 +165,8 @@ class Sb3Copies(_Copies):
 
     env_method = _Copies.call
 
-    def __init__(self, vector: Any, stage: Stage) -> None:
-        super().__init__(vector, stage)
+    def __init__(self, vector: Any, recorder: Recorder) -> None:
+        super().__init__(vector, recorder)
         self.observation_space, self.action_space = single_spaces(vector)
         self.unwrapped = self.native = self
 

@@ -19,10 +19,16 @@ from dmimo_gym.envs.layout import Layout
 from dmimo_gym.envs.task import Task
 from dmimo_gym.model.network import Network
 from dmimo_gym.model.scenario import Scenario
-from dmimo_gym.policies.stacks.layers import Layers, is_bystander, layers_of, wrapped_by
-from dmimo_gym.policies.stacks.stage import GymnasiumCopies, Sb3Copies, Stage, first_of, repeated
+from dmimo_gym.policies.adapters.wrapped.layers import Layers, is_bystander, layers_of, wrapped_by
+from dmimo_gym.policies.adapters.wrapped.recorder import (
+    GymnasiumCopies,
+    Recorder,
+    Sb3Copies,
+    first_of,
+    repeated,
+)
 
-_STAGE, _VECTOR = "stage", "vector"
+_RECORDER, _VECTOR = "recorder", "vector"
 _SHARED = (type, types.ModuleType, gym.Space, Task, Layout, Network, Scenario)
 _COPIED = (
     types.FunctionType,
@@ -80,17 +86,17 @@ class Snapshot:
         pickler.dump((env, first, notes if isinstance(bare, gym.Env) else {}))
         self._pickled, self._shared = buffer.getvalue(), pickler.shared
 
-    def onto(self, stage: Stage) -> Stack:
-        """Return a new copy of the wrappers, around `stage`."""
+    def onto(self, recorder: Recorder) -> Stack:
+        """Return a new copy of the wrappers, around `recorder`."""
         layers, vector = self._layers, None
         if layers.is_vector:
             kind = GymnasiumCopies if isinstance(layers.core, VectorEnv) else Sb3Copies
-            vector = kind(layers.core, stage)
-        known = {**self._shared, _STAGE: stage, _VECTOR: vector}
+            vector = kind(layers.core, recorder)
+        known = {**self._shared, _RECORDER: recorder, _VECTOR: vector}
         env, first, notes = _Unpickler(self._pickled, known).load()
         for name, value in notes.items():
-            if not hasattr(stage, name):
-                setattr(stage, name, value)
+            if not hasattr(recorder, name):
+                setattr(recorder, name, value)
         if vector and layers.copies:
             vector.envs = [first] * vector.num_envs
         return Stack(env, vector.num_envs if vector else None)
@@ -100,9 +106,9 @@ class _Pickler(cloudpickle.Pickler):
     def __init__(self, file: io.BytesIO, layers: Layers, frozen: bool) -> None:
         super().__init__(file)
         self._frozen, self._wrappers = frozen, set(map(id, layers.wrappers))
-        self._stand_ins = {id(env.unwrapped): _STAGE for env in layers.copies}
+        self._stand_ins = {id(env.unwrapped): _RECORDER for env in layers.copies}
         for core in (layers.core, getattr(layers.core, "native", layers.core)):
-            self._stand_ins[id(core)] = _VECTOR if layers.is_vector else _STAGE
+            self._stand_ins[id(core)] = _VECTOR if layers.is_vector else _RECORDER
         self._members = {id(vars(layer).get("class_attributes", self)) for layer in layers.outer}
         self.shared: dict[Any, Any] = {}
         self._alive: list[Any] = []  # so that no id is used twice

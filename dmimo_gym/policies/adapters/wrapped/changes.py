@@ -13,9 +13,9 @@ import numpy as np
 
 from dmimo_gym.envs.task import task_of
 from dmimo_gym.errors import InputError
-from dmimo_gym.policies.stacks.copying import Snapshot
-from dmimo_gym.policies.stacks.layers import Layers, layers_of, names_of, single_spaces
-from dmimo_gym.policies.stacks.stage import Stage, bare_env
+from dmimo_gym.policies.adapters.wrapped.copying import Snapshot
+from dmimo_gym.policies.adapters.wrapped.layers import Layers, layers_of, names_of, single_spaces
+from dmimo_gym.policies.adapters.wrapped.recorder import Recorder, bare_env
 
 _TRIAL_EPISODES, _TRIAL_STEPS = 3, 4
 
@@ -94,18 +94,18 @@ def _tried_changes(env: Any) -> set[str]:
     space = copy.deepcopy(single_spaces(env)[1])
     space.seed(0)
     for seed in range(_TRIAL_EPISODES):
-        stage = Stage(bare)
-        stage.show(bare, bare.reset(seed=seed)[0], np.random.default_rng(seed))
-        stack = snapshot.onto(stage)
+        recorder = Recorder(bare)
+        recorder.show(bare, bare.reset(seed=seed)[0], np.random.default_rng(seed))
+        stack = snapshot.onto(recorder)
         seen, ended = stack.reset(), False
         for _ in range(_TRIAL_STEPS):
-            if ended or stage.ended:
+            if ended or recorder.ended:
                 break
-            if not _alike(seen, stage.observation):
+            if not _alike(seen, recorder.observation):
                 parts.add("observations")
             action = space.sample()
             seen, reward, ended = stack.step(copy.deepcopy(action))
-            played = [stage.decisions.popleft() for _ in range(len(stage.decisions))]
+            played = [recorder.decisions.popleft() for _ in range(len(recorder.decisions))]
             if len(played) != 1 or not _alike(action, played[0].action, bound=1.0):
                 parts.add("actions")
             if len(played) != 1 or not _alike(reward, played[0].reward):

@@ -14,7 +14,7 @@ import numpy as np
 
 from dmimo_gym.arrays import Flags, Floats, Integers, Singles
 from dmimo_gym.envs.task import Task
-from dmimo_gym.evaluation.timing import Stopwatch, one_thread
+from dmimo_gym.evaluation.run.timing import Stopwatch, one_thread
 from dmimo_gym.importing import import_reference
 from dmimo_gym.model.network import Network
 from dmimo_gym.policies.base import Policy

@@ -8,8 +8,8 @@ from typing import Any
 
 from dmimo_gym.envs.task import Task
 from dmimo_gym.errors import InputError
-from dmimo_gym.policies.concerns import concerns
-from dmimo_gym.policies.registry import name_concerns, pinned, spelled
+from dmimo_gym.policies.registry import name_warnings, pinned, spelled
+from dmimo_gym.policies.score_warnings import score_warnings
 
 _LABEL = re.compile(r"[^-=,\[\]/\\][^=,\[\]/\\]*")
 _COMMA_OUTSIDE_BRACKETS = re.compile(r",(?![^\[]*\])")
@@ -52,7 +52,10 @@ class Run:
 
     def warnings(self, label: str, built: Any, task: Task) -> list[str]:
         """Return reasons to doubt that this is the policy meant, or that it suits the task."""
-        return [*(name_concerns(self.name) if self.name else []), *concerns(label, built, task)]
+        return [
+            *(name_warnings(self.name) if self.name else []),
+            *score_warnings(label, built, task),
+        ]
 
     @property
     def sha256(self) -> str | None:
@@ -60,10 +63,10 @@ class Run:
         return getattr(self.policy, "sha256", None) if self.name else None
 
 
-Entrants = dict[str, tuple[Run, ...]]
+Contestants = dict[str, tuple[Run, ...]]
 
 
-def make_entrants(policies: Any) -> Entrants:
+def make_contestants(policies: Any) -> Contestants:
     """Label a policy, a list of them, or a dict of them by label."""
     if isinstance(policies, Mapping):
         return {str(label): _runs(policy) for label, policy in policies.items()}
@@ -115,11 +118,11 @@ def run_label(label: str, runs: Sequence[Run], index: int) -> str:
     return label if len(runs) == 1 else f"{label} ({runs[index].name or f'run {index + 1}'})"
 
 
-def repeated_runs(entrants: Entrants) -> list[str]:
+def repeated_runs(contestants: Contestants) -> list[str]:
     """Return a warning for each row that counts one model as several seeds."""
     return [
         f"{label} counts the same model as several seeds, so its intervals are too narrow"
-        for label, runs in entrants.items()
+        for label, runs in contestants.items()
         if len({run.sha256 or run.name or id(run.policy) for run in runs}) < len(runs)
     ]
 

@@ -10,24 +10,24 @@ from dmimo_gym.envs.layout import Layout
 from dmimo_gym.envs.task import task_of
 from dmimo_gym.envs.wrappers import DictSpaces
 from dmimo_gym.errors import InputError
-from dmimo_gym.policies.adapter import Fitted, simpler_layouts
+from dmimo_gym.policies.adapters.adapted import Adapted, simpler_layouts
+from dmimo_gym.policies.adapters.callables import as_model
+from dmimo_gym.policies.adapters.per_ue import PerUe, Rows, row_spaces
+from dmimo_gym.policies.adapters.sb3.normalisation import Normalisation, normalisation_of, saw_raw
+from dmimo_gym.policies.adapters.sb3.training_record import is_closed, training_env, training_record
+from dmimo_gym.policies.adapters.spaces import WRAPPED, fits, mismatches, spaces_of
+from dmimo_gym.policies.adapters.wrapped.changes import changes_of, refuse_changes
+from dmimo_gym.policies.adapters.wrapped.layers import layers_of, single_spaces
+from dmimo_gym.policies.adapters.wrapped.policy import Wrapped
 from dmimo_gym.policies.base import BatchPolicy, Policy
-from dmimo_gym.policies.callables import as_model
-from dmimo_gym.policies.normalisation import Normalisation, normalisation_of, saw_raw
-from dmimo_gym.policies.per_ue import PerUe, Rows, row_spaces
 from dmimo_gym.policies.saved import SavedModel
-from dmimo_gym.policies.spaces import WRAPPED, fits, mismatches, spaces_of
-from dmimo_gym.policies.stacks.changes import changes_of, refuse_changes
-from dmimo_gym.policies.stacks.layers import layers_of, single_spaces
-from dmimo_gym.policies.training import is_closed, training_env, training_record
-from dmimo_gym.policies.wrapped import Wrapped
 
 _PLAYED = ("observations", "actions")
 
 
-def fitted(given: Any, env: Any, label: str, saved: SavedModel | None = None) -> Policy:
+def adapt(given: Any, env: Any, label: str, saved: SavedModel | None = None) -> Policy:
     """Return `given` as a policy for `env`. `saved` is the file that it was loaded from."""
-    if isinstance(given, Fitted) and given.recipe:
+    if isinstance(given, Adapted) and given.recipe:
         return given.recipe(env)
     if isinstance(given, BatchPolicy):
         return given.for_env(env)
@@ -37,12 +37,12 @@ def fitted(given: Any, env: Any, label: str, saved: SavedModel | None = None) ->
     if isinstance(given, Wrapped | PerUe):
         refuse_changes(env, label, _PLAYED, "play it on the environment without them")
     if isinstance(given, Wrapped):
-        if isinstance(model, BatchPolicy | PerUe | Wrapped | Fitted):
+        if isinstance(model, BatchPolicy | PerUe | Wrapped | Adapted):
             refuse_changes(
                 given.around(task_of(env), label)[0], label, _PLAYED, "pass it without Wrapped"
             )
-            return fitted(model, env, label)
-        policy, trained_in = given.fitted_to(env, label), trained_in or given.trained_in
+            return adapt(model, env, label)
+        policy, trained_in = given.adapted_to(env, label), trained_in or given.trained_in
     elif isinstance(given, PerUe):
         policy = _per_ue(model, task_of(env).layout, label)
     elif changes_of(env).parts.intersection(_PLAYED):
@@ -53,16 +53,16 @@ def fitted(given: Any, env: Any, label: str, saved: SavedModel | None = None) ->
     if saved:
         policy.trained_on = policy.trained_on or saved.trained_on
         policy.warnings += saved.warnings
-    policy.warnings += _own_concerns(model, policy, env, label)
+    policy.warnings += _own_warnings(model, policy, env, label)
     if not saved and _plays_as_it_is(given, policy):
         return given
-    policy.recipe = functools.partial(fitted, given, label=label, saved=saved)
+    policy.recipe = functools.partial(adapt, given, label=label, saved=saved)
     return policy
 
 
 def _on_bare(
     model: Any, env: Any, label: str, trained_in: Any, statistics: Mapping[str, bytes]
-) -> Fitted:
+) -> Adapted:
     layout, doubts = task_of(env).layout, []
     if trained_in is not None:
         layers = layers_of(trained_in)
@@ -75,7 +75,7 @@ def _on_bare(
             changes = changes_of(trained_in)
             graph_alone = _is_graph_policy(model.policy)
             if changes.parts.intersection(_PLAYED) or not (changes.untried or graph_alone):
-                return Wrapped(model, trained_in).fitted_to(env, label)
+                return Wrapped(model, trained_in).adapted_to(env, label)
             if changes.untried:
                 doubts.append(
                     f"{label} is played without its wrappers ({changes}), which could not be "
@@ -83,20 +83,20 @@ def _on_bare(
                     "dmimo_gym.Wrapped(model, wrap)"
                 )
     if _takes_named_arrays(model):
-        return Wrapped(model, DictSpaces).fitted_to(env, label)
+        return Wrapped(model, DictSpaces).adapted_to(env, label)
     graph = getattr(model, "policy", model)
     if _is_graph_policy(graph) and fits(model, *_flat_spaces(graph.layout)):
         # The graph network plays any size, and measures its inputs under the scenario.
         normalise, _ = normalisation_of(model, graph.layout, label, statistics)
         if normalise is None:
-            return Fitted(graph.for_env(env), warnings=doubts + graph.changed_inputs(env, label))
+            return Adapted(graph.for_env(env), warnings=doubts + graph.changed_inputs(env, label))
     own, warnings = _own_layout(model, layout, label, _flat_spaces)
     normalise, unsure = normalisation_of(model, own, label, statistics)
     playing = as_model(model, label, own.observation_space().shape)
-    return Fitted(playing, layout, own, normalise, [*doubts, *warnings, *unsure])
+    return Adapted(playing, layout, own, normalise, [*doubts, *warnings, *unsure])
 
 
-def _behind_wrappers(model: Any, env: Any, label: str, statistics: Mapping[str, bytes]) -> Fitted:
+def _behind_wrappers(model: Any, env: Any, label: str, statistics: Mapping[str, bytes]) -> Adapted:
     """The user plays the model through the wrappers of `env`, which should be its own."""
     (observations, actions), changes = single_spaces(env), changes_of(env)
     layout, warnings = task_of(env).layout, []
@@ -115,14 +115,14 @@ def _behind_wrappers(model: Any, env: Any, label: str, statistics: Mapping[str, 
         )
     playing = as_model(model, label, observations.shape)
     warnings += normalisation.warnings
-    return Fitted(playing, normalise=normalisation.normalise, warnings=warnings)
+    return Adapted(playing, normalise=normalisation.normalise, warnings=warnings)
 
 
-def _per_ue(model: Any, layout: Layout, label: str) -> Fitted:
+def _per_ue(model: Any, layout: Layout, label: str) -> Adapted:
     own, warnings = _own_layout(model, layout, label, row_spaces)
     normalise, unsure = normalisation_of(model, own, label, {})
     rows = Rows(model, own.observation_shape[1], normalise)
-    return Fitted(rows, layout, own, warnings=[*warnings, *unsure])
+    return Adapted(rows, layout, own, warnings=[*warnings, *unsure])
 
 
 def _flat_spaces(layout: Layout) -> tuple[Any, Any]:
@@ -182,7 +182,7 @@ def _takes_named_arrays(model: Any) -> bool:
     return isinstance(actions, spaces.Dict) and {"association", "power"} <= actions.keys()
 
 
-def _own_concerns(model: Any, policy: Fitted, env: Any, label: str) -> list[str]:
+def _own_warnings(model: Any, policy: Adapted, env: Any, label: str) -> list[str]:
     """Return a model's own warnings, and those about a task that may not be its own."""
     task, own = task_of(env), getattr(model, "warnings", ())
     found = list(own) if isinstance(own, list | tuple) else []
@@ -203,7 +203,7 @@ def _own_concerns(model: Any, policy: Fitted, env: Any, label: str) -> list[str]
     return found
 
 
-def _plays_as_it_is(given: Any, policy: Fitted) -> bool:
+def _plays_as_it_is(given: Any, policy: Adapted) -> bool:
     layout = policy.layout
     converts = layout is not None and (layout.choose_pilots or policy.own is not layout)
     noted = policy.warnings or policy.trained_on or policy.seen_networks

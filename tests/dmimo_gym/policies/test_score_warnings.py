@@ -10,7 +10,7 @@ from support import drops
 import dmimo_gym
 from dmimo_agents.policies import SHIPPED
 from dmimo_gym import InputError, compare
-from dmimo_gym.evaluation import forecast, runner
+from dmimo_gym.evaluation.run import forecast, runner
 
 SMALL = {"scenario": "small", "reference": "dcc", "progress": False}
 

@@ -10,8 +10,8 @@ import numpy as np
 
 from dmimo_gym.envs.task import Task
 from dmimo_gym.errors import InputError, SolverError, check_integer
-from dmimo_gym.evaluation.entrants import Run
-from dmimo_gym.evaluation.play import Decision, build_policy, describe, make_env, start_episode
+from dmimo_gym.evaluation.run.contestants import Run
+from dmimo_gym.evaluation.run.play import Decision, build_policy, describe, make_env, start_episode
 from dmimo_gym.model.channel.pilots import assign_pilots
 from dmimo_gym.model.network import Network
 from dmimo_gym.model.scenario import MAX_PILOTS
@@ -50,7 +50,7 @@ class _Variant(NamedTuple):
     choose_pilots: bool = False  # also where the user did not ask for that
 
 
-def qos_advice(network: Network, choose_pilots: bool = False) -> list[str]:
+def qos_remedies(network: Network, choose_pilots: bool = False) -> list[str]:
     """Return changes under which `search` was seen to meet every UE's QoS."""
 
     def feasible(variant: _Variant) -> bool:

@@ -11,7 +11,7 @@ from dmimo_gym.model.scenario import Scenario
 _LONGEST_VALUE = 40
 
 
-def concerns(label: str, policy: Any, task: Task) -> list[str]:
+def score_warnings(label: str, policy: Any, task: Task) -> list[str]:
     """Return every warning for a built policy's row.
 
     They come from its optional attributes: `warnings`, which are whole sentences; `seen_networks`,

@@ -11,8 +11,8 @@ from dmimo_gym.arrays import Singles
 from dmimo_gym.envs.task import Task
 from dmimo_gym.errors import InputError
 from dmimo_gym.model.network import Network
-from dmimo_gym.policies.stacks.copying import Snapshot
-from dmimo_gym.policies.stacks.stage import Stage, bare_env, several_decisions
+from dmimo_gym.policies.adapters.wrapped.copying import Snapshot
+from dmimo_gym.policies.adapters.wrapped.recorder import Recorder, bare_env, several_decisions
 
 _MOST_STEPS_PER_DECISION = 1_000_000
 
@@ -21,25 +21,25 @@ class _Episode:
     """The wrappers run ahead on a stand-in, and the actions that reach it are played for real."""
 
     def __init__(self, snapshot: Snapshot, env: Any) -> None:
-        self.stage = Stage(env)
-        self.stack = snapshot.onto(self.stage)
+        self.recorder = Recorder(env)
+        self.stack = snapshot.onto(self.recorder)
         self._seen: Any = None
         self._state: Any = None
         self._ended = True  # as the wrappers see it
 
     def expects(self, observation: Singles) -> bool:
         """Return whether `observation` is the next of this episode."""
-        stage = self.stage
-        if stage.decisions:
-            return np.array_equal(stage.decisions[0].observation, observation)
-        return not stage.ended and np.array_equal(stage.observation, observation)
+        recorder = self.recorder
+        if recorder.decisions:
+            return np.array_equal(recorder.decisions[0].observation, observation)
+        return not recorder.ended and np.array_equal(recorder.observation, observation)
 
     def next_action(self, model: Any, deterministic: bool) -> Any:
         """Let the model play until the bare environment is stepped."""
-        stage = self.stage
+        recorder = self.recorder
         for _ in range(_MOST_STEPS_PER_DECISION):
-            if stage.decisions:
-                return stage.decisions.popleft().action
+            if recorder.decisions:
+                return recorder.decisions.popleft().action
             if starts := self._ended:
                 self._seen, self._state = self.stack.reset(), None
             action, self._state = model.predict(
@@ -49,10 +49,10 @@ class _Episode:
                 deterministic=deterministic,
             )
             self._seen, _, self._ended = self.stack.step(action)
-            goes_on = not self._ended and not stage.reset_after_end
-            if stage.ended and goes_on and not stage.task.mobility:
+            goes_on = not self._ended and not recorder.reset_after_end
+            if recorder.ended and goes_on and not recorder.task.mobility:
                 raise several_decisions()
-            if self._ended and not stage.decisions:
+            if self._ended and not recorder.decisions:
                 break
         raise InputError("its wrappers never pass an action on to the environment")
 
@@ -79,7 +79,7 @@ class Replay:
         episode, scratch = _Episode(self._snapshot, self._scratch), self._scratch
         observation, shown = scratch.reset(seed=0)[0], []
         for _ in range(2):
-            episode.stage.show(scratch, observation, np.random.default_rng(0))
+            episode.recorder.show(scratch, observation, np.random.default_rng(0))
             shown.append(copy.deepcopy(episode.stack.reset()))
         return data_equivalence(shown[0], shown[1], exact=True)
 
@@ -106,7 +106,7 @@ class Replay:
         if not self._task.mobility:
             network = network or self._task.layout.decode_observation(observation)
             env.reset(options={"gain": network.gain, "pilots": network.pilots})
-            episode.stage.network = network  # with its positions
+            episode.recorder.network = network  # with its positions
         elif network:
             task = self._played.task
             env = copy.deepcopy(self._played, {id(task): task, id(task.layout): task.layout})
@@ -115,7 +115,7 @@ class Replay:
                 "with mobility, wrappers are played in step with one scalar environment: use "
                 "compare, or play make_policy(Wrapped(...), env) on that env"
             )
-        episode.stage.show(env, observation, rng)
+        episode.recorder.show(env, observation, rng)
         return episode
 
     def _shown_network(self, observation: Singles) -> Network | None:

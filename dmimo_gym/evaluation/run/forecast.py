@@ -11,8 +11,8 @@ import psutil
 
 from dmimo_gym.envs.task import Task
 from dmimo_gym.errors import InputError
-from dmimo_gym.evaluation.plan import Plan
 from dmimo_gym.evaluation.results import METRICS
+from dmimo_gym.evaluation.run.plan import Plan
 from dmimo_gym.terminal import note
 
 LONG_S = 300.0
@@ -81,10 +81,10 @@ class Forecast:
     ) -> None:
         self._plans, self._workers, self._remedy = plans, workers, remedy
         self._warned: set[str] = set()
-        for label in dict.fromkeys(label for plan in plans for label in plan.entrants):
+        for label in dict.fromkeys(label for plan in plans for label in plan.contestants):
             seconds = Counter[int]()
             for index, plan in enumerate(plans):
-                if runs := plan.entrants.get(label):
+                if runs := plan.contestants.get(label):
                     each_s = max(expected_decision_s(run.name, plan.task) for run in runs)
                     seconds[index] = round(self._total_s(plan, label, each_s))
             self._warn(label, seconds.total(), plans[seconds.most_common(1)[0][0]])
@@ -95,7 +95,7 @@ class Forecast:
             self._warn(label, self._total_s(plan, label, decision_s), plan)
 
     def _total_s(self, plan: Plan, label: str, decision_s: float) -> float:
-        runs = plan.entrants[label]
+        runs = plan.contestants[label]
         blocks = len(runs) * math.ceil(plan.drops / plan.block_size)
         sharing = min(self._workers, blocks) if all(run.name for run in runs) else 1
         return decision_s * plan.steps * plan.drops * len(runs) / sharing
@@ -109,7 +109,7 @@ def check_memory(plan: Plan, jobs: int) -> None:
     """Refuse a plan whose figures cannot be held, and warn of one whose work may not fit."""
     scenario, limit = plan.task.scenario, _memory_bytes()
     ses = plan.steps * scenario.num_ues
-    most_runs = max(map(len, plan.entrants.values()), default=0)
+    most_runs = max(map(len, plan.contestants.values()), default=0)
     # Taking a percentile copies one row's SEs.
     kept = 8 * (plan.episodes * (ses + len(METRICS)) + most_runs * plan.drops * ses)
     if _PROCESS_BYTES + kept > limit:

@@ -11,15 +11,15 @@ import numpy as np
 from dmimo_gym.envs.task import Task
 from dmimo_gym.errors import InputError, MissingExtraError, check_integer
 from dmimo_gym.escaping import command_line
-from dmimo_gym.evaluation.entrants import (
-    Entrants,
+from dmimo_gym.evaluation.run.contestants import (
+    Contestants,
     command_words,
-    make_entrants,
+    make_contestants,
     repeated_runs,
     run_label,
     split_label,
 )
-from dmimo_gym.evaluation.play import Block, build_policy, describe, make_env
+from dmimo_gym.evaluation.run.play import Block, build_policy, describe, make_env
 from dmimo_gym.evaluation.seeds import evaluation_seed
 from dmimo_gym.importing import import_reference
 from dmimo_gym.model.goals import goal_of
@@ -43,7 +43,7 @@ class Plan:
     """Who plays which drops of a task. `reference` is one of the labels, if there is one."""
 
     task: Task
-    entrants: Entrants
+    contestants: Contestants
     reference: str | None
     drops: int
     seed: int | None  # as the user gave it
@@ -64,7 +64,7 @@ class Plan:
     @property
     def episodes(self) -> int:
         """All the work: each drop, for each run of each row."""
-        return self.drops * sum(map(len, self.entrants.values()))
+        return self.drops * sum(map(len, self.contestants.values()))
 
     def blocks(self) -> Iterator[Block]:
         """Yield all the work, in an order and in sizes that nothing else affects."""
@@ -73,7 +73,7 @@ class Plan:
             task = dataclasses.replace(self.task, networks=self.task.networks[start : drops.stop])
             seed, last = self.first_seed + start, drops.stop == self.drops
             to_beat = self.to_beat[start : drops.stop]
-            for label, runs in self.entrants.items():
+            for label, runs in self.contestants.items():
                 for index, run in enumerate(runs):
                     yield Block(
                         label, run.policy, task, drops, seed, run=index, last=last, to_beat=to_beat
@@ -91,13 +91,13 @@ class Plan:
             "networks_sha256": networks.hexdigest() if self.task.networks else None,
             "seed": self.seed,
             "drops": self.drops,
-            **entrant_settings(self.entrants),
+            **contestant_settings(self.contestants),
             "reference": self.reference,
         }
 
     def command(self) -> str:
         """Return the command that repeats this. Live objects stand in it as placeholders."""
-        rows = {label: command_words(label, runs) for label, runs in self.entrants.items()}
+        rows = {label: command_words(label, runs) for label, runs in self.contestants.items()}
         words = ["dmimo", "compare", *(word for word, _ in rows.values())]
         words += self.task.flags(self.network_flags)
         if self.reference and {self.reference, default_reference(self.task)} != {"fp"}:
@@ -108,12 +108,12 @@ class Plan:
         """Build each policy. Raise for a user's mistake; return other failures, and warnings."""
         task = dataclasses.replace(self.task, networks=self.task.networks[: self.drops])
         env, errors = make_env(task), dict[str, str]()
-        warnings = _repeated_networks(task) + repeated_runs(self.entrants)
+        warnings = _repeated_networks(task) + repeated_runs(self.contestants)
         env.reset(seed=self.first_seed)
         if task.scenario.runs_own_code:  # a faulty goal is no policy's failure
             env.step(np.ones(env.action_space.shape, np.float32))
             env.reset(seed=self.first_seed)
-        for label, runs in self.entrants.items():
+        for label, runs in self.contestants.items():
             for index, run in enumerate(runs):
                 name = run_label(label, runs, index)
                 try:
@@ -150,32 +150,34 @@ def make_plans(
     usual = "fp" if all(default_reference(task) == "fp" for task in tasks) else "search"
     if policies is None:
         policies = _DEFAULT_POLICIES[usual, tasks[0].mobility is not None]
-    entrants, label = make_entrants(policies), usual if reference is None else reference
-    if label not in entrants:
+    contestants, label = make_contestants(policies), usual if reference is None else reference
+    if label not in contestants:
         label, policy = split_label(label)
-        if label not in entrants:
-            entrants |= make_entrants({label: policy})
+        if label not in contestants:
+            contestants |= make_contestants({label: policy})
     return [
-        Plan(task, entrants, label, count, int(seed), first_seed, tuple(network_flags))
+        Plan(task, contestants, label, count, int(seed), first_seed, tuple(network_flags))
         for task, count in zip(tasks, counts, strict=True)
     ]
 
 
-def entrant_settings(entrants: Entrants) -> dict[str, Any]:
+def contestant_settings(contestants: Contestants) -> dict[str, Any]:
     """Return what stored results say of their rows. A row of several seeds has lists."""
 
     def one_or_all(values: list[Any]) -> Any:
         return values if len(values) > 1 else values[0]
 
     return {
-        "policies": list(entrants),
-        "policy_sources": [one_or_all([run.name for run in runs]) for runs in entrants.values()],
+        "policies": list(contestants),
+        "policy_sources": [one_or_all([run.name for run in runs]) for runs in contestants.values()],
         "model_sha256": {
             label: one_or_all([run.sha256 for run in runs])
-            for label, runs in entrants.items()
+            for label, runs in contestants.items()
             if any(run.sha256 for run in runs)
         },
-        "training_seeds": {label: len(runs) for label, runs in entrants.items() if len(runs) > 1},
+        "training_seeds": {
+            label: len(runs) for label, runs in contestants.items() if len(runs) > 1
+        },
     }
 
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from dmimo_gym.envs.layout import Layout
 from dmimo_gym.errors import InputError
-from dmimo_gym.policies.spaces import WRAPPED
+from dmimo_gym.policies.adapters.spaces import WRAPPED
 
 _ROUNDING = 1e-4
 

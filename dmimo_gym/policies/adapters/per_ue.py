@@ -7,9 +7,9 @@ from gymnasium.spaces import Box
 
 from dmimo_gym.envs.layout import Layout
 from dmimo_gym.errors import InputError
-from dmimo_gym.policies.callables import FunctionModel, as_model
-from dmimo_gym.policies.normalisation import applied, live_statistics
-from dmimo_gym.policies.spaces import spaces_of
+from dmimo_gym.policies.adapters.callables import FunctionModel, as_model
+from dmimo_gym.policies.adapters.sb3.normalisation import applied, live_statistics
+from dmimo_gym.policies.adapters.spaces import spaces_of
 
 
 def row_spaces(layout: Layout) -> tuple[Box, Box]:

@@ -9,12 +9,12 @@ from typing import Any
 from dmimo_gym import terminal
 from dmimo_gym.errors import InputError
 from dmimo_gym.evaluation import results
-from dmimo_gym.evaluation.entrants import run_label
-from dmimo_gym.evaluation.forecast import Forecast, check_memory
 from dmimo_gym.evaluation.journal import RESULTS, append_records, resume_records
-from dmimo_gym.evaluation.plan import Plan
-from dmimo_gym.evaluation.play import Block, Played, play_block
 from dmimo_gym.evaluation.results import Comparison, add_record, drop_failed, has_drops
+from dmimo_gym.evaluation.run.contestants import run_label
+from dmimo_gym.evaluation.run.forecast import Forecast, check_memory
+from dmimo_gym.evaluation.run.plan import Plan
+from dmimo_gym.evaluation.run.play import Block, Played, play_block
 from dmimo_gym.evaluation.workers import Workers, open_workers
 from dmimo_gym.jit import announcing_compilation
 from dmimo_gym.policies.registry import is_named
@@ -40,7 +40,7 @@ class RunOptions:
         """Refuse what cannot work, before anything is built."""
         if self.resume and self.out is None:
             raise InputError("--resume needs --out, the folder to go on with")
-        runs = [run for plan in plans for row in plan.entrants.values() for run in row]
+        runs = [run for plan in plans for row in plan.contestants.values() for run in row]
         if self.resume and not all(run.name for run in runs):
             raise InputError(
                 "cannot resume with a live model, which may have changed: pass its file"
@@ -81,7 +81,7 @@ class Runner:
             resume_records(folder, comparison)
         for played in self._played(plan, comparison):
             if played.error:
-                runs = plan.entrants[played.label]
+                runs = plan.contestants[played.label]
                 which = f", in {run_label(played.label, runs, played.run)}" * (len(runs) > 1)
                 comparison.errors.setdefault(played.label, played.error + which)
             elif played.label not in comparison.errors:

@@ -10,9 +10,9 @@ import numpy as np
 
 from dmimo_gym.envs.task import Task, task_of
 from dmimo_gym.errors import InputError
-from dmimo_gym.policies.adapter import Fitted
-from dmimo_gym.policies.callables import as_model
-from dmimo_gym.policies.normalisation import (
+from dmimo_gym.policies.adapters.adapted import Adapted
+from dmimo_gym.policies.adapters.callables import as_model
+from dmimo_gym.policies.adapters.sb3.normalisation import (
     Normalisation,
     applied,
     live_statistics,
@@ -20,18 +20,18 @@ from dmimo_gym.policies.normalisation import (
     saw_raw,
     unknown,
 )
-from dmimo_gym.policies.replay import Replay
-from dmimo_gym.policies.spaces import fits, mismatches
-from dmimo_gym.policies.stacks.changes import changes_of
-from dmimo_gym.policies.stacks.layers import (
+from dmimo_gym.policies.adapters.sb3.training_record import is_closed, training_env
+from dmimo_gym.policies.adapters.spaces import fits, mismatches
+from dmimo_gym.policies.adapters.wrapped.changes import changes_of
+from dmimo_gym.policies.adapters.wrapped.layers import (
     Layers,
     is_vec_normalize,
     layers_of,
     names_of,
     single_spaces,
 )
-from dmimo_gym.policies.stacks.stage import bare_env
-from dmimo_gym.policies.training import is_closed, training_env
+from dmimo_gym.policies.adapters.wrapped.recorder import bare_env
+from dmimo_gym.policies.adapters.wrapped.replay import Replay
 
 
 class Wrapped:
@@ -57,7 +57,7 @@ class Wrapped:
                 f"one, not a {type(env).__name__}"
             )
         self.trained_in = None if self._by_function else env
-        self._on_its_own: Fitted | None = None
+        self._on_its_own: Adapted | None = None
 
     def predict(
         self,
@@ -73,10 +73,10 @@ class Wrapped:
                 raise InputError(
                     "this Wrapped has no environment yet: play make_policy(Wrapped(...), env)"
                 )
-            self._on_its_own = self.fitted_to(bare_env(task_of(source)), "the model")
+            self._on_its_own = self.adapted_to(bare_env(task_of(source)), "the model")
         return self._on_its_own.predict(observation, state, episode_start, deterministic)
 
-    def fitted_to(self, env: Any, label: str) -> Fitted:
+    def adapted_to(self, env: Any, label: str) -> Adapted:
         """Return this policy ready for the bare environment `env`."""
         task, model = task_of(env), as_model(self.model, label)
         wrapped, own = self.around(task, label)
@@ -92,7 +92,7 @@ class Wrapped:
         if len(layers.active) == 1 and is_vec_normalize(layers.active[0]):
             normalise = applied(layers.active[0]).normalise
         elif layers.active:
-            seeing = Fitted(model, normalise=normalise)
+            seeing = Adapted(model, normalise=normalise)
             replay = Replay(seeing, wrapped, own, layers_of(env).core)
             if not replay.is_repeatable():
                 warnings.append(
@@ -100,9 +100,9 @@ class Wrapped:
                     "noise or through statistics that could not be frozen: every drop starts from "
                     "the state in which they were given"
                 )
-            return Fitted(replay, task.layout, own.layout, warnings=warnings)
+            return Adapted(replay, task.layout, own.layout, warnings=warnings)
         batched = as_model(self.model, label, own.layout.observation_space().shape)
-        return Fitted(batched, task.layout, own.layout, normalise, warnings)
+        return Adapted(batched, task.layout, own.layout, normalise, warnings)
 
     def around(self, task: Task, label: str) -> tuple[Any, Task]:
         """Return the wrapped environment, and `task` or its static part, whichever that plays."""

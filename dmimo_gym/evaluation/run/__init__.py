@@ -1,0 +1,1 @@
+"""Plan who plays which drops, play them, and time the decisions."""

@@ -1,0 +1,1 @@
+"""Turn a user's function, module or model into a policy for an environment."""

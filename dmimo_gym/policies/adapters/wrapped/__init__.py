@@ -1,0 +1,1 @@
+"""Play a model through a copy of the user's wrappers."""
