@@ -9,13 +9,17 @@ from typing import TYPE_CHECKING, Any
 from dmimo_gym.errors import require_extra
 
 if TYPE_CHECKING:
-    from dmimo_agents.baselines import RuleBaseline
     from dmimo_agents.graph_policy import GraphPolicy
-    from dmimo_agents.vec_env import DistMIMOVecEnv
+    from dmimo_agents.sb3.reward_baselines import RuleBaseline
+    from dmimo_agents.sb3.vec_env import DistMIMOVecEnv
 
 __all__ = ["DistMIMOVecEnv", "GraphPolicy", "RuleBaseline"]
 
-_MODULES = {"DistMIMOVecEnv": "vec_env", "GraphPolicy": "graph_policy", "RuleBaseline": "baselines"}
+_MODULES = {
+    "DistMIMOVecEnv": "sb3.vec_env",
+    "GraphPolicy": "graph_policy",
+    "RuleBaseline": "sb3.reward_baselines",
+}
 
 
 def __getattr__(name: str) -> Any:

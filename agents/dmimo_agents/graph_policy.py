@@ -12,12 +12,12 @@ from stable_baselines3.common.policies import ActorCriticPolicy
 from stable_baselines3.common.type_aliases import Schedule
 from torch import Tensor, nn
 
-from dmimo_agents.agent import GraphAgent
-from dmimo_agents.architecture import ENDS, Architecture
-from dmimo_agents.inputs import version1, version2
-from dmimo_agents.inputs.graph import Graph
-from dmimo_agents.inputs.measurement import Measurement, Situation
-from dmimo_agents.network import GraphNetwork, as_batch
+from dmimo_agents.features import version1, version2
+from dmimo_agents.features.graph import Graph
+from dmimo_agents.features.measurement import Measurement, Situation
+from dmimo_agents.gnn.agent import GraphAgent
+from dmimo_agents.gnn.architecture import ENDS, Architecture
+from dmimo_agents.gnn.network import GraphNetwork, as_batch
 from dmimo_gym import Layout, Policy, Scenario
 from dmimo_gym.arrays import Singles
 from dmimo_gym.envs.task import Task, task_of

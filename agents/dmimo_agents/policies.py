@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from dmimo_agents.agent import GraphAgent
-from dmimo_agents.architecture import Architecture
-from dmimo_agents.experience import Experience
-from dmimo_agents.inference import Weights
-from dmimo_agents.weights import read_weights
+from dmimo_agents.gnn.agent import GraphAgent
+from dmimo_agents.gnn.architecture import Architecture
+from dmimo_agents.gnn.inference import Weights
+from dmimo_agents.gnn.training_range import TrainingRange
+from dmimo_agents.gnn.weights import read_weights
 from dmimo_gym import InputError, Policy
 from dmimo_gym.errors import require_extra
 
@@ -21,16 +21,16 @@ def load_weights(path: Path, env: Any, passes: int | None = None) -> GraphAgent:
     """Return the graph agent in a safetensors file."""
     weights, metadata, _ = read_weights(path)
     try:
-        experience = Experience.of_metadata(metadata)
+        training_range = TrainingRange.of_metadata(metadata)
     except (ValueError, TypeError, AttributeError):
         raise InputError(f"{path} is damaged: its record of training is not valid") from None
-    return GraphAgent(env, weights, experience=experience, passes=passes)
+    return GraphAgent(env, weights, training_range=training_range, passes=passes)
 
 
 def load_sb3_model(path: Path, env: Any) -> Policy:
     """Return the model in an SB3 zip. That is a pickle, which can run any code."""
     require_extra("agents", "torch", "stable_baselines3")
-    from dmimo_agents.sb3_files import load_model
+    from dmimo_agents.sb3.loading import load_model
 
     return load_model(path, env)
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 import dmimo_solvers
-from dmimo_agents.agent import GraphAgent
+from dmimo_agents.gnn.agent import GraphAgent
 from dmimo_gym.arrays import Singles
 from dmimo_gym.policies.base import BatchPolicy
 from dmimo_solvers.handovers import NEW_LINK_SHARE

@@ -2,9 +2,9 @@
 
 from dmimo_solvers.algorithm1.loop import fp, fp_association, fp_converged, fp_power
 from dmimo_solvers.algorithm1.solution import FpSolution, RelaxedSolution
+from dmimo_solvers.baselines.power import max_min, wmmse
+from dmimo_solvers.baselines.rules import dcc, fractional, full_power, strongest
 from dmimo_solvers.local_search import search, search_deep, search_handover, search_power
-from dmimo_solvers.power_baselines import max_min, wmmse
-from dmimo_solvers.rules import dcc, fractional, full_power, strongest
 from dmimo_solvers.solution import Solution
 
 __all__ = [

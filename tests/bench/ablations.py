@@ -7,10 +7,10 @@ import gymnasium as gym
 import numpy as np
 
 import dmimo_gym
-from dmimo_agents.agent import GraphAgent
-from dmimo_agents.architecture import GENERALIST
-from dmimo_agents.inputs import version2
-from dmimo_agents.network import new_network, torch_threads
+from dmimo_agents.features import version2
+from dmimo_agents.gnn.agent import GraphAgent
+from dmimo_agents.gnn.architecture import GENERALIST
+from dmimo_agents.gnn.network import new_network, torch_threads
 from dmimo_agents.training import mixture
 from dmimo_agents.training.policy_gradient import PolicyGradient, Settings
 from dmimo_gym.envs.task import make_task

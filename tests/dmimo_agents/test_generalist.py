@@ -4,8 +4,8 @@ import pytest
 from support import drops
 
 import dmimo_gym
+from dmimo_agents.gnn.weights import read_weights
 from dmimo_agents.policies import SHIPPED
-from dmimo_agents.weights import read_weights
 from dmimo_gym import InputError, Network, make_policy
 
 RULES = ["full-power", "fractional", "strongest", "dcc"]

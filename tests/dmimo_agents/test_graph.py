@@ -9,12 +9,12 @@ from safetensors.torch import load_file, save_file
 from support import drops
 
 import dmimo_gym
-from dmimo_agents.inference import FrozenNetwork
-from dmimo_agents.inputs import version1, version2
-from dmimo_agents.inputs.measurement import Measurement, Situation
-from dmimo_agents.network import GraphNetwork, as_batch
+from dmimo_agents.features import version1, version2
+from dmimo_agents.features.measurement import Measurement, Situation
+from dmimo_agents.gnn.inference import FrozenNetwork
+from dmimo_agents.gnn.network import GraphNetwork, as_batch
+from dmimo_agents.gnn.weights import read_weights
 from dmimo_agents.policies import SHIPPED
-from dmimo_agents.weights import read_weights
 from dmimo_gym import Network, make_policy
 
 

@@ -12,7 +12,7 @@ from stable_baselines3.common.vec_env import SubprocVecEnv, VecMonitor
 
 import dmimo_gym
 from dmimo_agents import DistMIMOVecEnv, GraphPolicy, RuleBaseline
-from dmimo_agents.baselines import SiblingBaseline
+from dmimo_agents.sb3.reward_baselines import SiblingBaseline
 from dmimo_gym import make_policy
 
 SMALL = {"scenario": "small"}

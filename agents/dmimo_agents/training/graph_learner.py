@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 import torch
 
-from dmimo_agents.agent import GraphAgent
-from dmimo_agents.architecture import GENERALIST, Architecture
-from dmimo_agents.network import new_network
+from dmimo_agents.gnn.agent import GraphAgent
+from dmimo_agents.gnn.architecture import GENERALIST, Architecture
+from dmimo_agents.gnn.network import new_network
+from dmimo_agents.gnn.weights import read_weights, save_weights
 from dmimo_agents.training.plan import TrainingPlan
 from dmimo_agents.training.policy_gradient import FINE_TUNING, PolicyGradient, Settings
-from dmimo_agents.weights import read_weights, save_weights
 from dmimo_gym import Policy
 
 

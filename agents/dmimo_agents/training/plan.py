@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
-from dmimo_agents.architecture import MAX_PASSES
-from dmimo_agents.experience import Experience, gain_bounds_db, sample_drops
-from dmimo_agents.inference import Weights
+from dmimo_agents.gnn.architecture import MAX_PASSES
+from dmimo_agents.gnn.inference import Weights
+from dmimo_agents.gnn.training_range import TrainingRange, gain_bounds_db, sample_drops
+from dmimo_agents.gnn.weights import read_weights
 from dmimo_agents.policies import SHIPPED
 from dmimo_agents.training import mixture
-from dmimo_agents.weights import read_weights
 from dmimo_gym import InputError, Network, __version__, draw_network
 from dmimo_gym.envs.task import Task
 from dmimo_gym.errors import check_integer
@@ -34,7 +34,7 @@ class Start:
 
     name: str
     weights: Weights
-    experience: Experience
+    training_range: TrainingRange
 
     @classmethod
     def named(cls, name: str) -> "Start":
@@ -49,7 +49,7 @@ class Start:
         for concern in name_warnings(name):
             note(concern)
         weights, metadata, _ = read_weights(path)
-        return cls(name, weights, Experience.of_metadata(metadata))
+        return cls(name, weights, TrainingRange.of_metadata(metadata))
 
     def digest(self) -> str:
         """Return what tells these weights from others."""
@@ -158,7 +158,7 @@ class TrainingPlan:
         """What the run's folder and its weights record of it."""
         return {
             "algorithm": self.algorithm,
-            **self._experience().to_metadata(),
+            **self._training_range().to_metadata(),
             "steps": self.steps,
             "seed": self.seed,
             **({"started_from": self.start.digest()} if self.start else {}),
@@ -166,18 +166,18 @@ class TrainingPlan:
             "package_version": __version__,
         }
 
-    def _experience(self) -> Experience:
+    def _training_range(self) -> TrainingRange:
         used = self.task.networks[: self._bounds[1]]
         seen = [
-            *(self.start.experience.seen_networks if self.start else ()),
+            *(self.start.training_range.seen_networks if self.start else ()),
             *map(fingerprint, used),
         ]
         if not self.mixed:
             gains_db = gain_bounds_db(used or sample_drops(self.task.scenario))
-            return Experience(self.task.to_dict(), gains_db=gains_db, seen_networks=seen)
+            return TrainingRange(self.task.to_dict(), gains_db=gains_db, seen_networks=seen)
         rng = np.random.default_rng(0)
         sample = (draw_network(mixture.draw_task(rng).scenario, rng) for _ in range(_SAMPLE_TASKS))
-        return Experience(None, mixture.RANGES, mixture.CHOICES, gain_bounds_db(sample), seen)
+        return TrainingRange(None, mixture.RANGES, mixture.CHOICES, gain_bounds_db(sample), seen)
 
     @property
     def _bounds(self) -> tuple[int, int]:

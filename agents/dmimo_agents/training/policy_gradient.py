@@ -13,14 +13,14 @@ import torch
 from numpy.random import Generator
 from scipy.special import expit
 
-from dmimo_agents.architecture import Architecture
-from dmimo_agents.inputs import version1, version2
-from dmimo_agents.inputs.graph import Graph
-from dmimo_agents.inputs.measurement import Decision, Measurement, Situation
-from dmimo_agents.network import GraphNetwork, as_batch
-from dmimo_agents.passes import act_on, off_level
+from dmimo_agents.features import version1, version2
+from dmimo_agents.features.graph import Graph
+from dmimo_agents.features.measurement import Measurement, Proposal, Situation
+from dmimo_agents.gnn.architecture import Architecture
+from dmimo_agents.gnn.network import GraphNetwork, as_batch
+from dmimo_agents.gnn.passes import act_on, off_level
+from dmimo_agents.training.advantages import link_advantages, power_advantages
 from dmimo_agents.training.muon import Muon
-from dmimo_agents.training.tries import link_advantages, power_advantages
 from dmimo_gym.arrays import Floats, Singles
 from dmimo_gym.envs.simulator import Simulator
 from dmimo_gym.envs.task import Task
@@ -58,7 +58,7 @@ class _Batch:
         self._simulator.reset(slice(0, size), self._rngs, None)
         self._observe()
 
-    def measure(self, decisions: list[Decision]) -> None:
+    def measure(self, decisions: list[Proposal]) -> None:
         """Measure these decisions, with as many candidates as the neediest of them asks for."""
         count = max(decision.num_candidates() for decision in decisions)
         self._decisions = decisions

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from dmimo_agents.network import torch_threads
+from dmimo_agents.gnn.network import torch_threads
 from dmimo_agents.training.curve import write_curve
 from dmimo_agents.training.learners import LEARNERS, Learner
 from dmimo_agents.training.plan import TrainingPlan

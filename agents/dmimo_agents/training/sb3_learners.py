@@ -8,11 +8,11 @@ import numpy as np
 from stable_baselines3 import PPO, SAC
 from stable_baselines3.common.logger import Logger
 
-from dmimo_agents.baselines import RuleBaseline, SiblingBaseline
+from dmimo_agents.gnn.weights import save_weights
 from dmimo_agents.graph_policy import GraphPolicy
+from dmimo_agents.sb3.reward_baselines import RuleBaseline, SiblingBaseline
+from dmimo_agents.sb3.vec_env import DistMIMOVecEnv
 from dmimo_agents.training.plan import TrainingPlan
-from dmimo_agents.vec_env import DistMIMOVecEnv
-from dmimo_agents.weights import save_weights
 from dmimo_gym import InputError, Policy
 from dmimo_gym.evaluation.seeds import training_seeds
 from dmimo_gym.storage import atomic_path

@@ -11,12 +11,12 @@ from dmimo_gym.errors import check_integer, check_number
 from dmimo_gym.model.network import trimmed_to_cap
 from dmimo_gym.model.scenario import PROBLEM_FIELDS
 from dmimo_gym.model.uplink.sinr import coupled_sinr
-from dmimo_solvers import rules
 from dmimo_solvers.algorithm1.backends import Backend
 from dmimo_solvers.algorithm1.solution import FpSolution, RelaxedSolution
 from dmimo_solvers.algorithm1.surrogate import PowerBlock, association_blocks
+from dmimo_solvers.baselines import rules
 from dmimo_solvers.feasibility import least_power
-from dmimo_solvers.link_search import improve_links
+from dmimo_solvers.local_search.link_search import improve_links
 from dmimo_solvers.power_control import best_power
 from dmimo_solvers.problem import QOS_MARGIN, Problem
 from dmimo_solvers.solution import Solution

@@ -32,19 +32,19 @@ def climb(start: Point, effort: Effort) -> Iterator[Point]:
     All UEs change their links at once, each for what that is worth if the others do not. A round
     can therefore lose. It is then tried again with more caution.
     """
-    terrain, point, caution, losses = start.terrain, start, 1.0, 0
+    space, point, caution, losses = start.space, start, 1.0, 0
     for index in range(effort.rounds):
         reach = Reach(index >= effort.first_swap_round, index in effort.afresh_rounds, caution)
         if index in _RANKING_ROUNDS:
             ranked_aps = aps_to_try(point)
         links = better_links(point, ranked_aps, reach)
         settled = index >= effort.first_swap_round
-        exact = terrain.goal.additive and not terrain.problem.receiver.adaptive
+        exact = space.goal.additive and not space.problem.receiver.adaptive
         if index and exact and np.array_equal(links, point.links):
             if settled:
                 return
             continue
-        reached = with_best_power(terrain.point(links, point.power, point.multipliers))
+        reached = with_best_power(space.point(links, point.power, point.multipliers))
         yield reached
         least = effort.least_gain_per_ue * len(links) * reached.local_goal.scale
         gain = _gain(point, reached) if index else np.inf
@@ -52,7 +52,7 @@ def climb(start: Point, effort: Effort) -> Iterator[Point]:
             point, caution = reached, max(caution / 2, 1.0)
         else:
             caution, losses = caution * _CAUTION_AFTER_A_LOSS, losses + 1
-            if terrain.balancing:
+            if space.balancing:
                 point = point.with_power(point.power, reached.multipliers)
         if losses > effort.losses or (settled and abs(gain) < least):
             return
@@ -60,7 +60,7 @@ def climb(start: Point, effort: Effort) -> Iterator[Point]:
 
 def _gain(point: Point, reached: Point) -> float:
     penalty = qos_penalty(point) * point.local_goal.scale
-    if point.terrain.insisting and point.feasible != reached.feasible:
+    if point.space.insisting and point.feasible != reached.feasible:
         return np.inf if reached.feasible else -np.inf
     return reached.earnings - point.earnings - penalty * (reached.shortfall - point.shortfall)
 

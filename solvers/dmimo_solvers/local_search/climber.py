@@ -40,5 +40,5 @@ class Climber:
     def solution(self) -> Solution:
         """Return the best point."""
         best = self.best
-        network = best.terrain.problem.network
+        network = best.space.problem.network
         return Solution.of(network, best.links.T, best.power, tuple(self.trace))

@@ -6,10 +6,10 @@ import numpy as np
 
 from dmimo_gym.arrays import Flags, Floats, Integers
 from dmimo_gym.jit import compiled
-from dmimo_solvers.link_search import improve_links
-from dmimo_solvers.link_search.merit import Worth
 from dmimo_solvers.local_search import cap
 from dmimo_solvers.local_search.flips import promising_aps
+from dmimo_solvers.local_search.link_search import improve_links
+from dmimo_solvers.local_search.link_search.merit import LinkValues
 from dmimo_solvers.local_search.point import LocalGoal, Point
 from dmimo_solvers.local_search.power_step import qos_penalty
 
@@ -27,31 +27,31 @@ class Reach(NamedTuple):
 
 def aps_to_try(point: Point) -> Integers:
     """Return each UE's APs, the most promising first. Those in use are among them."""
-    terrain = point.terrain
-    scarce = terrain.problem.scenario.max_ues_per_ap is not None or wake_price(point) > 0
-    if terrain.problem.receiver.adaptive and not (scarce or terrain.fixed_links):
-        return promising_aps(terrain, point.links, point.power)
-    return terrain.ranked_aps
+    space = point.space
+    scarce = space.problem.scenario.max_ues_per_ap is not None or wake_price(point) > 0
+    if space.problem.receiver.adaptive and not (scarce or space.fixed_links):
+        return promising_aps(space, point.links, point.power)
+    return space.ranked_aps
 
 
 def better_links(point: Point, ranked_aps: Integers, reach: Reach) -> Flags:
     """Return links that are worth more to each UE, among those from `aps_to_try`."""
-    terrain, links = point.terrain, point.links.copy()
-    if terrain.fixed_links:
+    space, links = point.space, point.links.copy()
+    if space.fixed_links:
         return links
-    problem, worth = terrain.problem, link_worth(point, reach.caution)
+    problem, values = space.problem, link_values(point, reach.caution)
     capped, open_aps = problem.scenario.max_ues_per_ap is not None, _open_aps(point)
     if capped:
-        cap.exchange(terrain, links, point.power, worth, open_aps)
+        cap.exchange(space, links, point.power, values, open_aps)
     improve_links(
         problem,
         ranked_aps,
         links,
         point.power,
-        se_weight=worth.per_nat / problem.se_per_nat,
-        link_price=worth.price,
-        sinr_floor=worth.floor,
-        sinr_offset=worth.offset,
+        se_weight=values.per_nat / problem.se_per_nat,
+        link_price=values.price,
+        sinr_floor=values.floor,
+        sinr_offset=values.offset,
         room=_room(point, links, open_aps),
         swaps=_SWAPS * reach.swaps,
         start_sizes=_START_SIZES if reach.afresh else (),
@@ -59,28 +59,28 @@ def better_links(point: Point, ranked_aps: Integers, reach: Reach) -> Flags:
     return links
 
 
-def link_worth(point: Point, caution: float = 1.0) -> Worth:
+def link_values(point: Point, caution: float = 1.0) -> LinkValues:
     """Return what SINR is worth to each UE once the powers have followed, and what links cost.
 
     `log(offset + SINR)` matches that worth in slope and bend. A UE that its QoS binds turns SINR
     into power that it gives back, so it is worth `-1 / SINR`, which fades much faster than SE does.
     """
-    terrain, goal = point.terrain, point.local_goal
+    space, goal = point.space, point.local_goal
     # A UE that pays the whole penalty is not held by its QoS.
-    whole_penalty = np.inf if terrain.balancing else 0.999 * goal.scale * qos_penalty(point)
+    whole_penalty = np.inf if space.balancing else 0.999 * goal.scale * qos_penalty(point)
     per_nat, offset, floor = _matched_worth(
-        point.sinr, point.multipliers, goal, terrain.problem.se_per_nat, whole_penalty, caution
+        point.sinr, point.multipliers, goal, space.problem.se_per_nat, whole_penalty, caution
     )
-    price = terrain.link_price
+    price = space.link_price
     if goal.per_w:
-        price = price + (goal.per_w * terrain.power_model.per_load_w * point.se)[:, None]
-    if terrain.sinr_floor is not None:
-        floor = np.maximum(floor, terrain.sinr_floor)
-        if terrain.goal.minimum_only:  # the floor is then the minimum, and more is worth nothing
+        price = price + (goal.per_w * space.power_model.per_load_w * point.se)[:, None]
+    if space.sinr_floor is not None:
+        floor = np.maximum(floor, space.sinr_floor)
+        if space.goal.minimum_only:  # the floor is then the minimum, and more is worth nothing
             least = 1e-9 * goal.scale
             slope = np.maximum(goal.per_se + point.multipliers, least)
             per_nat *= np.maximum(point.multipliers, least) / slope
-    return Worth(per_nat, offset, floor, price)
+    return LinkValues(per_nat, offset, floor, price)
 
 
 @compiled
@@ -106,7 +106,7 @@ def _matched_worth(
 
 def wake_price(point: Point) -> float:
     """Return what it costs the goal to keep one more AP awake."""
-    return point.local_goal.per_w * point.terrain.power_model.per_awake_ap_w
+    return point.local_goal.per_w * point.space.power_model.per_awake_ap_w
 
 
 def _open_aps(point: Point) -> Flags | None:
@@ -115,6 +115,6 @@ def _open_aps(point: Point) -> Flags | None:
 
 
 def _room(point: Point, links: Flags, open_aps: Flags | None) -> Integers:
-    limit = point.terrain.problem.scenario.max_ues_per_ap
+    limit = point.space.problem.scenario.max_ues_per_ap
     room = np.full(links.shape[1], len(links)) if limit is None else limit - links.sum(axis=0)
     return room if open_aps is None else room * open_aps

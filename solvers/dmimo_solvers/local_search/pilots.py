@@ -54,7 +54,7 @@ def annealed_pilots(
     Args:
         heat: The first temperature, in nats of one UE's SINR.
     """
-    problem = point.terrain.problem
+    problem = point.space.problem
     num_ues, num_aps = point.links.shape
     num_pilots, count = problem.scenario.pilot_length, moves_per_ue * num_ues
     estimate, pilots = _estimate(point), problem.pilots.copy()
@@ -76,14 +76,14 @@ def annealed_pilots(
 
 
 def _estimate(point: Point) -> _Estimate:
-    terrain, problem = point.terrain, point.terrain.problem
+    space, problem = point.space, point.space.problem
     scenario, snr, ues = problem.scenario, problem.snr, np.arange(len(point.power))[:, None]
     # Powers fit their pilots too, so they are drawn halfway back to those of the start.
-    power = point.power if terrain.fixed_power else np.sqrt(point.power * terrain.start_power)
+    power = point.power if space.fixed_power else np.sqrt(point.power * space.start_power)
     received = problem.received(power) / problem.channel.array_gain
     signal = power[:, None] * snr**2
     load, idle_load = received * snr + signal, received * scenario.data_snr / scenario.pilot_snr
-    usable = point.links if terrain.fixed_links else point.awake if wake_price(point) > 0 else True
+    usable = point.links if space.fixed_links else point.awake if wake_price(point) > 0 else True
     typical = usable * signal / (idle_load + load.sum(axis=0) / scenario.pilot_length)
     aps = np.ascontiguousarray(np.argsort(-typical, axis=1)[:, :_APS_PER_UE])
     return _Estimate(
@@ -94,10 +94,10 @@ def _estimate(point: Point) -> _Estimate:
 def _worth_terms(point: Point) -> tuple[Floats, Floats]:
     """Return `per_nat` and `offset`. They must hold over a wide range, so no offset is negative."""
     goal, sinr = point.local_goal, point.sinr
-    if point.terrain.balancing:
+    if point.space.balancing:
         return point.multipliers / goal.scale + 1, np.full(len(sinr), 1e-9)
     slope = np.maximum(goal.per_se, 1e-9 * goal.scale)
-    span = (1 + sinr) / (1 + point.terrain.problem.se_per_nat * goal.bend / slope)
+    span = (1 + sinr) / (1 + point.space.problem.se_per_nat * goal.bend / slope)
     offset = np.maximum(span - sinr, 1e-9)
     return slope / goal.scale * (offset + sinr) / (1 + sinr), offset
 

@@ -10,7 +10,7 @@ from dmimo_gym.model.energy import PowerModel, consumed_w
 from dmimo_gym.model.goals import goal_of
 from dmimo_gym.model.goals.base import Goal
 from dmimo_gym.model.uplink.sinr import coupled_sinr
-from dmimo_solvers import rules
+from dmimo_solvers.baselines import rules
 from dmimo_solvers.lazy import lazy
 from dmimo_solvers.problem import QOS_MARGIN, Problem
 
@@ -19,7 +19,7 @@ _PROBE = 1e-3  # the relative change in the SEs over which a goal's curvature is
 
 
 @dataclass(frozen=True, eq=False)
-class Terrain:
+class SearchSpace:
     """A problem, and the terms on which it is climbed.
 
     Attributes:
@@ -43,7 +43,7 @@ class Terrain:
 
     @classmethod
     def of(cls, problem: Problem, *, fixed_links: bool = False, fixed_power: bool = False) -> Self:
-        """Return the terrain of the problem's own reward."""
+        """Return the search space of the problem's own reward."""
         scenario = problem.scenario
         power = rules.fractional_power(problem.network.gain, START_EXPONENT)
         price = np.full(problem.snr.shape, scenario.link_penalty)
@@ -53,7 +53,7 @@ class Terrain:
         )
 
     def with_pilots(self, pilots: Integers) -> Self:
-        """Return the same terrain under other pilots."""
+        """Return the same space under other pilots."""
         problem = Problem(
             self.problem.network.replace(scenario=self.problem.scenario, pilots=pilots)
         )
@@ -100,7 +100,7 @@ class Point:
             it. Where the powers balance the SINRs, they are its whole worth.
     """
 
-    terrain: Terrain
+    space: SearchSpace
     links: Flags
     power: Floats
     multipliers: Floats
@@ -109,11 +109,11 @@ class Point:
 
     def with_power(self, power: Floats, multipliers: Floats) -> "Point":
         """Return the same links and weights with other powers."""
-        return Point(self.terrain, self.links, power, multipliers, self.own, self.cross)
+        return Point(self.space, self.links, power, multipliers, self.own, self.cross)
 
-    def on(self, terrain: Terrain) -> "Point":
-        """Return the same decision in another terrain of the same problem."""
-        return replace(self, terrain=terrain)
+    def on(self, space: SearchSpace) -> "Point":
+        """Return the same decision in another space of the same problem."""
+        return replace(self, space=space)
 
     @lazy
     def sinr(self) -> Floats:
@@ -121,18 +121,16 @@ class Point:
 
     @lazy
     def se(self) -> Floats:
-        return self.terrain.problem.se_per_nat * np.log1p(self.sinr)
+        return self.space.problem.se_per_nat * np.log1p(self.sinr)
 
     @lazy
     def feasible(self) -> bool:
-        return bool(
-            self.sinr.min() >= self.terrain.problem.scenario.min_sinr * (1 + QOS_MARGIN / 4)
-        )
+        return bool(self.sinr.min() >= self.space.problem.scenario.min_sinr * (1 + QOS_MARGIN / 4))
 
     @lazy
     def shortfall(self) -> float:
         """The SE that the UEs lack for their QoS, in all."""
-        min_se = self.terrain.problem.scenario.min_se
+        min_se = self.space.problem.scenario.min_se
         return 0.0 if self.feasible else float(np.maximum(min_se - self.se, 0).sum())
 
     @lazy
@@ -146,29 +144,29 @@ class Point:
     @lazy
     def power_w(self) -> float:
         totals = self.power.sum(), float(self.awake.sum()), float(self.links_per_ue @ self.se)
-        return consumed_w(self.terrain.power_model, *totals)
+        return consumed_w(self.space.power_model, *totals)
 
     @lazy
     def utility(self) -> float:
-        goal, scenario = self.terrain.goal, self.terrain.problem.scenario
+        goal, scenario = self.space.goal, self.space.problem.scenario
         return float(
             self.se.sum() if goal.additive else goal.utility(self.se, self.power_w, scenario)
         )
 
     @property
     def objective(self) -> float:
-        link_penalty = self.terrain.problem.scenario.link_penalty
+        link_penalty = self.space.problem.scenario.link_penalty
         return self.utility - link_penalty * int(np.count_nonzero(self.links))
 
     @lazy
     def earnings(self) -> float:
-        """The utility less the links, at the terrain's prices."""
-        return self.utility - float(np.vdot(self.terrain.link_price, self.links))
+        """The utility less the links, at the search space's prices."""
+        return self.utility - float(np.vdot(self.space.link_price, self.links))
 
     @lazy
     def merit(self) -> float:
-        """The reward, with links at the terrain's prices."""
-        return self.earnings - self.terrain.problem.scenario.qos_penalty * self.shortfall
+        """The reward, with links at the search space's prices."""
+        return self.earnings - self.space.problem.scenario.qos_penalty * self.shortfall
 
     def beats(self, other: "Point", by: float = 0.0) -> bool:
         """Whether this is the better answer: QoS comes first, and then the merit."""
@@ -176,18 +174,18 @@ class Point:
 
     @lazy
     def local_goal(self) -> LocalGoal:
-        terrain, count = self.terrain, len(self.power)
-        if terrain.goal.additive:
-            return terrain.sum_goal
-        se, scenario = self.se, terrain.problem.scenario
-        per_se, per_w = terrain.goal.slopes(se, self.power_w, scenario)
+        space, count = self.space, len(self.power)
+        if space.goal.additive:
+            return space.sum_goal
+        se, scenario = self.se, space.problem.scenario
+        per_se, per_w = space.goal.slopes(se, self.power_w, scenario)
         scale = float(np.abs(per_se) @ (se + 1e-9) / (se + 1e-9).sum()) or 1.0
-        if terrain.balancing:
+        if space.balancing:
             return LocalGoal(np.zeros(count), np.zeros(count), 0.0, float(per_se.mean()))
         # Moving half the UEs up and half down cancels most of their effect on each other's slopes.
         probe = _PROBE * se
         probe[::2] *= -1
-        fall = per_se - terrain.goal.slopes(se + probe, self.power_w, scenario).per_se
+        fall = per_se - space.goal.slopes(se + probe, self.power_w, scenario).per_se
         bend = np.divide(fall, probe, out=np.zeros(count), where=se > 1e-9).clip(0)
-        carried = terrain.power_model.per_load_w * self.links_per_ue
+        carried = space.power_model.per_load_w * self.links_per_ue
         return LocalGoal(per_se + per_w * carried, bend, -per_w, scale)

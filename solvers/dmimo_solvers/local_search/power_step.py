@@ -14,11 +14,11 @@ _SHARES_KEPT = 0.5
 
 def with_best_power(point: Point) -> Point:
     """Return the point with better powers, and their multipliers."""
-    if point.terrain.fixed_power:
+    if point.space.fixed_power:
         return point
-    if point.terrain.balancing:
+    if point.space.balancing:
         return _balanced(point)
-    if point.terrain.goal.additive:
+    if point.space.goal.additive:
         return _maximised(point, 0.0)
     penalty = point.local_goal.scale * qos_penalty(point)
     for extra_bend in _EXTRA_BENDS:  # the goal may bend more than it seems to here
@@ -31,8 +31,8 @@ def with_best_power(point: Point) -> Point:
 
 def qos_penalty(point: Point) -> float:
     """Return the price of a shortfall that the steps work with, in typical slopes of the goal."""
-    penalty = point.terrain.problem.scenario.qos_penalty / point.local_goal.scale
-    return _INSISTING_PENALTY if point.terrain.insisting else penalty
+    penalty = point.space.problem.scenario.qos_penalty / point.local_goal.scale
+    return _INSISTING_PENALTY if point.space.insisting else penalty
 
 
 def _balanced(point: Point) -> Point:
@@ -46,13 +46,13 @@ def _balanced(point: Point) -> Point:
 
 
 def _maximised(point: Point, extra_bend: float) -> Point:
-    problem, scale = point.terrain.problem, point.local_goal.scale
+    problem, scale = point.space.problem, point.local_goal.scale
     utility, factors = _utility(point, extra_bend), (problem, point.own, point.cross)
     power, multipliers = best_power(
         *factors, point.power, point.multipliers / scale, qos_penalty(point), utility
     )
     reached = point.with_power(power, multipliers * scale)
-    stalled = point.terrain.insisting and not reached.feasible
+    stalled = point.space.insisting and not reached.feasible
     if stalled and (found := best_feasible_power(*factors, utility)):
         return point.with_power(found[0], found[1] * scale)
     return reached
@@ -61,11 +61,11 @@ def _maximised(point: Point, extra_bend: float) -> Point:
 def _utility(point: Point, extra_bend: float) -> Utility:
     """Match the goal's slope and bend in each SE, which is exact for sums of SEs or of logs."""
     goal = point.local_goal
-    if point.terrain.goal.additive:
+    if point.space.goal.additive:
         return Utility(goal.per_se, goal.bend)
     se = np.where(point.se > 1e-9, point.se, 0.0)
     fading = goal.bend * se + extra_bend * np.maximum(np.abs(goal.per_se), goal.scale) * (se > 0)
-    power_price = goal.per_w * point.terrain.power_model.per_power_factor_w
+    power_price = goal.per_w * point.space.power_model.per_power_factor_w
     return Utility(
         (goal.per_se - fading) * (point.own > 0) / goal.scale,
         fading * se / goal.scale,

@@ -21,10 +21,10 @@ def insist(climber: Climber, short: Point) -> bool:
     """
     fairest = _fairest(short, enough=True)
     if fairest.feasible:
-        terrain = replace(short.terrain, insisting=True)
-        climber.keep(terrain.point(fairest.links, fairest.power))
+        space = replace(short.space, insisting=True)
+        climber.keep(space.point(fairest.links, fairest.power))
         for point in (short, fairest):
-            climber.climb(climber.keep(with_best_power(terrain.point(point.links, point.power))))
+            climber.climb(climber.keep(with_best_power(space.point(point.links, point.power))))
     return fairest.feasible
 
 
@@ -33,22 +33,22 @@ def hold_floors(climber: Climber, start: Point) -> None:
 
     The floor is QoS, for each UE that can reach it, or a trial of the goal's minimum SINR.
     """
-    terrain, fairest = start.terrain, _fairest(start, enough=False)
-    target = terrain.problem.target_sinr
+    space, fairest = start.space, _fairest(start, enough=False)
+    target = space.problem.target_sinr
     reachable = fairest.sinr >= target
-    multipliers = np.where(reachable, 0.0, terrain.problem.scenario.qos_penalty)
-    for level in _LEVELS if terrain.goal.minimum_only else (0.0,):
+    multipliers = np.where(reachable, 0.0, space.problem.scenario.qos_penalty)
+    for level in _LEVELS if space.goal.minimum_only else (0.0,):
         floor = np.maximum(target * reachable, level * fairest.sinr.min())
-        held = replace(terrain, sinr_floor=floor)
+        held = replace(space, sinr_floor=floor)
         climber.climb(climber.keep(held.point(fairest.links, start.power, multipliers)))
 
 
 def _fairest(point: Point, *, enough: bool) -> Point:
     """Climb the minimum SE with links free of charge, or with `enough` only until QoS is met."""
     free = np.zeros(point.links.shape)
-    terrain = replace(point.terrain, goal=GOALS["max-min"], link_price=free, insisting=True)
-    best = with_best_power(terrain.point(point.links, point.power))
-    points = climb(best, USUAL._replace(least_gain_per_ue=1e-3 * terrain.problem.scenario.min_se))
+    space = replace(point.space, goal=GOALS["max-min"], link_price=free, insisting=True)
+    best = with_best_power(space.point(point.links, point.power))
+    points = climb(best, USUAL._replace(least_gain_per_ue=1e-3 * space.problem.scenario.min_se))
     while not (enough and best.feasible) and (reached := next(points, None)):
         best = reached if reached.utility >= best.utility else best
     return best

@@ -13,7 +13,7 @@ from dmimo_gym.model.network import checked_decision, trimmed_to_cap
 from dmimo_solvers.handovers import handover_prices
 from dmimo_solvers.local_search import cap, starts, strategy
 from dmimo_solvers.local_search.climber import Climber
-from dmimo_solvers.local_search.point import Point, Terrain
+from dmimo_solvers.local_search.point import Point, SearchSpace
 from dmimo_solvers.problem import Problem
 from dmimo_solvers.solution import Solution
 
@@ -81,20 +81,20 @@ def search_handover(
         start: Climb from this decision instead, and from the last association only if that does
             not meet QoS.
     """
-    terrain = Terrain.of(Problem(network))
+    space = SearchSpace.of(Problem(network))
     last = _links("last_association", last_association, network)
     served = last.any(axis=1, keepdims=True)
     extra = handover_prices(last, check_number("new_link_price", new_link_price, 0, 1e6))
-    terrain = replace(terrain, link_price=terrain.link_price + extra)
-    links = np.where(served, last, starts.best_few_links(terrain))
+    space = replace(space, link_price=space.link_price + extra)
+    links = np.where(served, last, starts.best_few_links(space))
     if network.scenario.max_ues_per_ap is not None:
-        links = cap.seated(terrain, links)
+        links = cap.seated(space, links)
     climber = Climber()
     if start is not None:
         _, given = _given(start, network, None, None, choose_pilots=False)
-        strategy.solve(climber, climber.keep(_start_at(given, terrain)), thorough=False)
+        strategy.solve(climber, climber.keep(_start_at(given, space)), thorough=False)
     if start is None or not climber.best.feasible:
-        strategy.solve(climber, terrain.point(links, terrain.start_power))
+        strategy.solve(climber, space.point(links, space.start_power))
     return climber.solution()
 
 
@@ -114,19 +114,19 @@ def _search(
         network.evaluate(links.T, np.ones(len(links)))  # refuses links past the cap
     if fixed_power is not None:
         power = _power("fixed_power", fixed_power, network)
-    terrain = Terrain.of(problem, fixed_links=links is not None, fixed_power=power is not None)
+    space = SearchSpace.of(problem, fixed_links=links is not None, fixed_power=power is not None)
     climber = Climber(seed)
     if start is not None:
         started, given = _given(start, network, links, power, choose_pilots)
-        there = terrain if started is network else terrain.with_pilots(started.pilots)
+        there = space if started is network else space.with_pilots(started.pilots)
         strategy.solve(climber, climber.keep(_start_at(given, there)), thorough=False)
         strategy.raise_in_turn(climber)  # a good start leaves the first climb little to do
         if choose_pilots:
             strategy.solve_with_pilots(climber, climber.best)
     if given is None or not climber.best.feasible:
-        first = terrain.point(
-            starts.best_few_links(terrain) if links is None else links,
-            terrain.start_power if power is None else power,
+        first = space.point(
+            starts.best_few_links(space) if links is None else links,
+            space.start_power if power is None else power,
         )
         fresh = Climber() if given else climber
         strategy.solve(fresh, first)
@@ -156,8 +156,8 @@ def _given(
     return network, Solution.of(network, links.T, power)
 
 
-def _start_at(given: Solution, terrain: Terrain) -> Point:
-    return starts.given_start(terrain, np.array(given.association.T, bool, order="C"), given.power)
+def _start_at(given: Solution, space: SearchSpace) -> Point:
+    return starts.given_start(space, np.array(given.association.T, bool, order="C"), given.power)
 
 
 def _links(name: str, association: ArrayLike, network: Network) -> Flags:

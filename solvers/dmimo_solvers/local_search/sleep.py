@@ -12,7 +12,7 @@ from dmimo_gym.arrays import Flags, Floats, Integers
 from dmimo_solvers.local_search import cap
 from dmimo_solvers.local_search.climb import Effort, challenge
 from dmimo_solvers.local_search.flips import flipped_sinr
-from dmimo_solvers.local_search.link_step import link_worth, wake_price
+from dmimo_solvers.local_search.link_step import link_values, wake_price
 from dmimo_solvers.local_search.point import Point
 from dmimo_solvers.local_search.power_step import qos_penalty
 
@@ -54,7 +54,7 @@ def with_best_awake(point: Point, trials: int) -> Point:
 
 def shaken_awake(point: Point, rng: np.random.Generator) -> Point:
     """Return the point with a few APs near one UE woken or put to sleep at random."""
-    near = point.terrain.ranked_aps[rng.integers(len(point.links)), : rng.integers(4, 16)]
+    near = point.space.ranked_aps[rng.integers(len(point.links)), : rng.integers(4, 16)]
     near = rng.permutation(near)
     awake, num_sleeping = point.awake[near], rng.choice([0, 1, 1, 2, 3])
     moves = [Move(ap, _NO_AP) for ap in near[awake][:num_sleeping]]
@@ -67,9 +67,9 @@ class _Estimates:
 
     def __init__(self, point: Point) -> None:
         self.point, links = point, point.links
-        self.sinr, flipped = flipped_sinr(point.terrain, links, point.power)
+        self.sinr, flipped = flipped_sinr(point.space, links, point.power)
         self.change = flipped - self.sinr[:, None]
-        self.price, self.everyone = link_worth(point).price, np.arange(len(links))
+        self.price, self.everyone = link_values(point).price, np.arange(len(links))
         self.now = self._worth(self.everyone, self.sinr[:, None])
         gain = self._worth(self.everyone, flipped) - self.now - self.price
         self.joining = np.where(point.awake, 0.0, gain.clip(0))  # (T, M)
@@ -93,9 +93,9 @@ class _Estimates:
 
     def after(self, moves: list[Move]) -> Point | None:
         """Return the point with the moves made, or None if too few APs would stay awake."""
-        point, terrain = self.point, self.point.terrain
+        point, space = self.point, self.point.space
         links, awake = point.links.copy(), point.awake.copy()
-        limit = terrain.problem.scenario.max_ues_per_ap or len(links)
+        limit = space.problem.scenario.max_ues_per_ap or len(links)
         for sleeping, waking in moves:
             if sleeping != _NO_AP:
                 awake[sleeping] = False
@@ -104,7 +104,7 @@ class _Estimates:
                 links[self.change[:, waking].argmax(), waking] = True
         if awake.sum() * limit < len(links):
             return None
-        return terrain.point(cap.seated(terrain, links, awake), point.power, point.multipliers)
+        return space.point(cap.seated(space, links, awake), point.power, point.multipliers)
 
     def _main_ues(self, move: Move) -> Flags:
         aps = [ap for ap in move if ap != _NO_AP]
@@ -137,14 +137,14 @@ class _Estimates:
 
     def _worth(self, ues: Integers, sinr: Floats) -> Floats:
         """Return what SINRs (len(ues), N) at the present powers are worth to those UEs."""
-        point, problem, goal = self.point, self.point.terrain.problem, self.point.local_goal
+        point, problem, goal = self.point, self.point.space.problem, self.point.local_goal
         per_nat = problem.se_per_nat * np.maximum(goal.per_se, 1e-9 * goal.scale)[ues, None]
         now, sinr = self.sinr[ues, None] + 1e-12, np.maximum(sinr, 1e-12)
         # At the best powers, a UE's power costs the network what it earns the UE.
         cost = (per_nat + problem.se_per_nat * point.multipliers[ues, None]) * now / (1 + now)
         factor = np.maximum(per_nat / cost - 1 / sinr, problem.target_sinr / sinr)
         factor = np.minimum(factor, 1 / np.maximum(point.power[ues, None], 1e-12))
-        if point.terrain.fixed_power:
+        if point.space.fixed_power:
             factor = np.ones(sinr.shape)
         nats = np.log1p(factor * sinr)
         lacking = np.maximum(np.log1p(problem.target_sinr) - nats, 0) * problem.se_per_nat

@@ -21,14 +21,14 @@ _RESTART = Effort(afresh_rounds=(0, 1), first_swap_round=1)
 
 def solve(climber: Climber, start: Point, *, thorough: bool = True) -> None:
     """Climb from `start`, and if `thorough` from other starts where those are likely to pay."""
-    terrain = start.terrain
+    space = start.space
     top = climber.climb(start)
-    if terrain.fixed_power:
-        if not top.feasible or terrain.goal.minimum_only:
+    if space.fixed_power:
+        if not top.feasible or space.goal.minimum_only:
             qos.hold_floors(climber, top)
     elif not top.feasible and not qos.insist(climber, top):
-        if terrain.balancing:  # the reward may rather give some UEs up
-            rounded = replace(terrain, goal=replace(terrain.goal, minimum_only=False))
+        if space.balancing:  # the reward may rather give some UEs up
+            rounded = replace(space, goal=replace(space.goal, minimum_only=False))
             start = rounded.point(start.links, start.power)
         for other in itertools.islice(starts.other_powers(start), 2 * thorough):
             climber.climb(other)
@@ -44,9 +44,9 @@ def solve_with_pilots(climber: Climber, start: Point) -> None:
     """Anneal the pilots and search under them, several times."""
     for attempt in range(_PILOT_ROUNDS):
         point, own = climber.best if attempt else start, Climber()
-        terrain = start.terrain.with_pilots(point.terrain.problem.pilots)
-        pilots = annealed_pilots(point.on(terrain), _PILOT_HEAT, _PILOT_MOVES_PER_UE, climber.rng)
-        solve(own, terrain.with_pilots(pilots).point(point.links, start.power))
+        space = start.space.with_pilots(point.space.problem.pilots)
+        pilots = annealed_pilots(point.on(space), _PILOT_HEAT, _PILOT_MOVES_PER_UE, climber.rng)
+        solve(own, space.with_pilots(pilots).point(point.links, start.power))
         climber.keep(own.best)
 
 
@@ -55,7 +55,7 @@ def raise_in_turn(climber: Climber) -> None:
 
     A UE with little power keeps the few links that suit it, and those make more power useless.
     """
-    for half in () if climber.best.terrain.fixed_power else (0, 1):
+    for half in () if climber.best.space.fixed_power else (0, 1):
         climber.climb(starts.raised(climber.best, half), _RESTART)
 
 
@@ -85,14 +85,14 @@ def _try_other_starts(climber: Climber, start: Point) -> None:
     neighbours, and a new start loses more elsewhere than it wins there.
     """
     best = climber.best
-    start = start.on(best.terrain)
-    few = len(start.power) < _FEW_UES or start.terrain.fixed_links
+    start = start.on(best.space)
+    few = len(start.power) < _FEW_UES or start.space.fixed_links
     tight = best.multipliers.max() > _TIGHT_MULTIPLIER * best.local_goal.scale
     tight &= len(start.power) <= _MANY_UES
     if few:
         for other in starts.other_powers(start):
             climber.climb(other)
-    if few or (tight and best.feasible and not best.terrain.balancing):
+    if few or (tight and best.feasible and not best.space.balancing):
         for other in starts.other_links(start):
             climber.climb(other)
 
@@ -101,15 +101,15 @@ def _shake_pilots(climber: Climber) -> None:
     best, rng = climber.best, climber.rng
     coolest, hottest = _RESTART_HEATS
     heat = coolest * (hottest / coolest) ** rng.random()
-    terrain = best.terrain.with_pilots(annealed_pilots(best, heat, _RESTART_MOVES_PER_UE, rng))
-    power = best.power if terrain.fixed_power else best.power**0.5 * terrain.start_power**0.5
-    climber.climb(terrain.point(best.links, power), _RESTART)
+    space = best.space.with_pilots(annealed_pilots(best, heat, _RESTART_MOVES_PER_UE, rng))
+    power = best.power if space.fixed_power else best.power**0.5 * space.start_power**0.5
+    climber.climb(space.point(best.links, power), _RESTART)
 
 
 def _aps_may_sleep(point: Point) -> bool:
-    return wake_price(point) > 0 and not point.terrain.fixed_links
+    return wake_price(point) > 0 and not point.space.fixed_links
 
 
 def _holding_qos(point: Point) -> Point:
     """With fewer APs, breaking QoS often pays. A trial that did so would only be thrown away."""
-    return point.on(replace(point.terrain, insisting=True)) if point.feasible else point
+    return point.on(replace(point.space, insisting=True)) if point.feasible else point

@@ -9,9 +9,9 @@ import numpy as np
 from dmimo_gym import Network, Scenario, draw_network, evaluation_seed
 from dmimo_gym.arrays import Floats
 from dmimo_gym.evaluation.workers import Workers
-from dmimo_solvers import rules
 from dmimo_solvers.algorithm1.loop import MAX_ITERATIONS, alternate, fp, fp_converged
-from dmimo_solvers.power_baselines import max_min
+from dmimo_solvers.baselines import rules
+from dmimo_solvers.baselines.power import max_min
 from dmimo_solvers.solution import Solution
 
 LINK_PENALTIES = (0.0005, 0.001, 0.002)

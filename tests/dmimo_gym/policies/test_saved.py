@@ -10,7 +10,7 @@ from support import drops
 
 import dmimo_gym
 from dmimo_agents import DistMIMOVecEnv, GraphPolicy
-from dmimo_agents.agent import GraphAgent
+from dmimo_agents.gnn.agent import GraphAgent
 from dmimo_gym import InputError
 
 QUICK = {"n_steps": 16, "batch_size": 16, "n_epochs": 1, "seed": 0}

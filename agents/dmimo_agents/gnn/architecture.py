@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from dmimo_agents.inputs import version1, version2
+from dmimo_agents.features import version1, version2
 
 LOGIT_SCALE = 4.0
 POWER_SCALE = 0.3

@@ -7,9 +7,9 @@ from typing import Any
 import torch
 from torch import Tensor, nn
 
-from dmimo_agents.architecture import LOGIT_SCALE, POWER_RANGE, POWER_SCALE, Architecture
-from dmimo_agents.inference import Weights
-from dmimo_agents.inputs.graph import Graph, stacked
+from dmimo_agents.features.graph import Graph, stacked
+from dmimo_agents.gnn.architecture import LOGIT_SCALE, POWER_RANGE, POWER_SCALE, Architecture
+from dmimo_agents.gnn.inference import Weights
 
 
 class GraphNetwork(nn.Module):

@@ -8,12 +8,12 @@ from dmimo_gym.arrays import Flags, Floats
 from dmimo_gym.jit import compiled
 from dmimo_gym.model.uplink.receivers.lsfd import decorrelate, whiten
 from dmimo_gym.model.uplink.sinr import Channel, link_terms, received_power
-from dmimo_solvers.link_search.merit import (
+from dmimo_solvers.local_search.link_search.merit import (
     LEAST_GAIN,
     MOVES_PER_LINK,
     Choice,
+    LinkValues,
     Moves,
-    Worth,
     choice_of,
     merit,
     store,
@@ -29,14 +29,14 @@ class _Fit(NamedTuple):
 
 
 @compiled
-def improve(channel: Channel, links: Flags, power: Floats, worth: Worth, moves: Moves) -> int:
+def improve(channel: Channel, links: Flags, power: Floats, values: LinkValues, moves: Moves) -> int:
     """Climb each UE's links in place, and count the changes.
 
     No link lowers the SINR here, so flips and swaps suffice, and `moves.start_sizes` is not used.
     """
     received, changes = received_power(channel, power), 0
     for ue in range(len(links)):
-        choice = choice_of(ue, links, worth, moves)
+        choice = choice_of(ue, links, values, moves)
         solved = whiten(link_terms(channel, ue, choice.aps, power, received))
         sinr = decorrelate(solved, choice.on)
         _climb(solved.contamination, solved.signal, sinr, choice, moves.swaps)

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dmimo_agents.architecture import LOGIT_SCALE, POWER_RANGE, POWER_SCALE, Architecture
-from dmimo_agents.inputs.graph import Graph
+from dmimo_agents.features.graph import Graph
+from dmimo_agents.gnn.architecture import LOGIT_SCALE, POWER_RANGE, POWER_SCALE, Architecture
 from dmimo_gym.arrays import Integers, Singles
 from dmimo_gym.jit import compiled
 

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from dmimo_agents.architecture import MAX_PASSES
-from dmimo_agents.experience import Experience
-from dmimo_agents.inference import FrozenNetwork, Weights
-from dmimo_agents.inputs import version1, version2
-from dmimo_agents.inputs.measurement import Measurement, Situation
-from dmimo_agents.passes import act_on
+from dmimo_agents.features import version1, version2
+from dmimo_agents.features.measurement import Measurement, Situation
+from dmimo_agents.gnn.architecture import MAX_PASSES
+from dmimo_agents.gnn.inference import FrozenNetwork, Weights
+from dmimo_agents.gnn.passes import act_on
+from dmimo_agents.gnn.training_range import TrainingRange
 from dmimo_gym.arrays import Flags, Floats, Integers, Singles
 from dmimo_gym.envs.task import Task
 from dmimo_gym.errors import InputError, check_integer
@@ -24,7 +24,7 @@ class GraphAgent(BatchPolicy):
     Args:
         network: `Weights`, or a live `GraphNetwork`, whose weights are copied.
         seen_networks: Fingerprints of the networks that it was trained on.
-        experience: What it was trained on, by which a comparison warns.
+        training_range: What it was trained on, by which a comparison warns.
         passes: How often it corrects its own decision. By default as often as in training.
     """
 
@@ -34,14 +34,17 @@ class GraphAgent(BatchPolicy):
         network: Any,
         seen_networks: Sequence[str] = (),
         *,
-        experience: Experience | None = None,
+        training_range: TrainingRange | None = None,
         passes: int | None = None,
     ) -> None:
         super().__init__(env)
         weights = network if isinstance(network, Weights) else network.weights()
         self._network, self._architecture = FrozenNetwork(weights), weights.architecture
-        self._experience = experience or Experience(seen_networks=seen_networks)
-        self.trained_on, self.seen_networks = self._experience.task, self._experience.seen_networks
+        self._training_range = training_range or TrainingRange(seen_networks=seen_networks)
+        self.trained_on, self.seen_networks = (
+            self._training_range.task,
+            self._training_range.seen_networks,
+        )
         given = self._architecture.passes if passes is None else passes
         self.passes = check_integer("passes", given, 1, MAX_PASSES)
         if self.passes > 1 and self._architecture.version == 1:
@@ -49,7 +52,7 @@ class GraphAgent(BatchPolicy):
 
     def task_notes(self, task: Task) -> list[str]:
         """Say where `task` is outside what the weights were trained on."""
-        outside = self._experience.outside(task)
+        outside = self._training_range.outside(task)
         notes = [f"is outside the range of its training: {'; '.join(outside)}"] * bool(outside)
         return notes + suggested_pilots(task)
 

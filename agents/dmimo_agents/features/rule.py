@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dmimo_agents.inputs.graph import TINY
+from dmimo_agents.features.graph import TINY
 from dmimo_gym.arrays import Floats
 
 RULE_LINKS = 10

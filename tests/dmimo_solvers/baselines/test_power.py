@@ -9,8 +9,8 @@ from support import drops
 
 from dmimo_gym import InputError, Network, Scenario
 from dmimo_solvers import dcc, full_power, max_min, wmmse
+from dmimo_solvers.baselines.power import wmmse_update
 from dmimo_solvers.feasibility import max_min_power
-from dmimo_solvers.power_baselines import wmmse_update
 from dmimo_solvers.problem import Problem
 
 BOOK = json.loads(

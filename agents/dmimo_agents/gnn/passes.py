@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from dmimo_agents.inputs.measurement import Decision, Measurement, Ues
+from dmimo_agents.features.measurement import Measurement, Proposal, Ues
 from dmimo_gym import Layout
 from dmimo_gym.arrays import Floats, Integers, Singles
 from dmimo_gym.jit import compiled
@@ -25,7 +25,7 @@ def off_level(ues: Ues) -> Floats:
 
 def act_on(
     layout: Layout, measured: Measurement, logits: Singles, log_power: Singles
-) -> tuple[Singles, Decision]:
+) -> tuple[Singles, Proposal]:
     """Return the flat action, and the decision that the environment makes of it.
 
     Under a cap, an AP keeps the links with the highest logits. In the decision, a UE that is off
@@ -34,7 +34,7 @@ def act_on(
     rows: Any = np.full((1, *layout.action_shape), -1.0, np.float32)
     kept = _fill_action(rows[0], measured.links.aps, logits, log_power, off_level(measured.ues))
     links, _ = layout.read_actions(rows, measured.situation.channel.snr[None])
-    return rows.ravel(), Decision(links[0], kept, measured)
+    return rows.ravel(), Proposal(links[0], kept, measured)
 
 
 @compiled

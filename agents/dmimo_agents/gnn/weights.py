@@ -10,8 +10,8 @@ import numpy as np
 from safetensors import SafetensorError, safe_open
 from safetensors.numpy import save
 
-from dmimo_agents.architecture import MAX_PASSES, Architecture
-from dmimo_agents.inference import Weights
+from dmimo_agents.gnn.architecture import MAX_PASSES, Architecture
+from dmimo_agents.gnn.inference import Weights
 from dmimo_gym import InputError
 from dmimo_gym.arrays import Singles
 from dmimo_gym.errors import check_integer

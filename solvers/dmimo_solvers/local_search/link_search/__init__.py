@@ -3,8 +3,8 @@
 import numpy as np
 
 from dmimo_gym.arrays import Flags, Floats, Integers
-from dmimo_solvers.link_search import equal, lsfd
-from dmimo_solvers.link_search.merit import Moves, Worth
+from dmimo_solvers.local_search.link_search import equal, lsfd
+from dmimo_solvers.local_search.link_search.merit import LinkValues, Moves
 from dmimo_solvers.problem import Problem
 
 _KERNELS = {"equal": equal.improve, "lsfd": lsfd.improve}
@@ -38,7 +38,7 @@ def improve_links(
     """
     num_ues, num_aps = links.shape
     offset = np.ones(num_ues) if sinr_offset is None else sinr_offset
-    worth = Worth(se_weight * problem.se_per_nat, offset, sinr_floor, link_price)
+    values = LinkValues(se_weight * problem.se_per_nat, offset, sinr_floor, link_price)
     room = np.full(num_aps, num_ues) if room is None else room
     moves = Moves(ranked_aps, room, swaps, np.array(start_sizes, np.int64))
-    return _KERNELS[problem.scenario.decoding](problem.channel, links, power, worth, moves)
+    return _KERNELS[problem.scenario.decoding](problem.channel, links, power, values, moves)

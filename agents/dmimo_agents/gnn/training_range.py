@@ -18,7 +18,7 @@ _SAMPLE_LINKS = 400_000
 
 
 @dataclass(frozen=True)
-class Experience:
+class TrainingRange:
     """One task, or the ranges of a mixture of tasks.
 
     Attributes:
@@ -36,7 +36,7 @@ class Experience:
     seen_networks: Sequence[str] = ()
 
     @classmethod
-    def of_metadata(cls, metadata: Mapping[str, str]) -> "Experience":
+    def of_metadata(cls, metadata: Mapping[str, str]) -> "TrainingRange":
         """Read what `to_metadata` wrote, or the part of it that older weights have."""
         task = None
         if "scenario" in metadata:

@@ -15,7 +15,7 @@ _BELOW_FLOOR = 1e-60  # ranks every set of links below the floor under every set
 _DEAREST_NATS, _CHEAPEST_NATS = 30.0, 3.0  # or products of the prices' factors would overflow
 
 
-class Worth(NamedTuple):
+class LinkValues(NamedTuple):
     """Links are worth `per_nat * log(offset + sinr) - price @ links` to a UE, above its floor."""
 
     per_nat: Floats  # (T,), like the next two
@@ -45,7 +45,7 @@ class Choice(NamedTuple):
 
 
 @compiled
-def choice_of(ue: int, links: Flags, worth: Worth, moves: Moves) -> Choice:
+def choice_of(ue: int, links: Flags, values: LinkValues, moves: Moves) -> Choice:
     """Return a UE's links, and the best of the APs that have room for it."""
     served, room = links[ue], moves.room
     aps, count, enough = np.empty(len(served), np.int64), 0, _LEAST_CANDIDATES
@@ -58,12 +58,12 @@ def choice_of(ue: int, links: Flags, worth: Worth, moves: Moves) -> Choice:
     on, discount, refund = np.empty(count), np.empty(count), np.empty(count)
     price, factor, inverse = 0.0, 1.0, 1.0
     for link in range(count):
-        if worth.price[ue, aps[link]] != price:
-            price = worth.price[ue, aps[link]]
-            factor = np.exp(-min(max(price / worth.per_nat[ue], -_CHEAPEST_NATS), _DEAREST_NATS))
+        if values.price[ue, aps[link]] != price:
+            price = values.price[ue, aps[link]]
+            factor = np.exp(-min(max(price / values.per_nat[ue], -_CHEAPEST_NATS), _DEAREST_NATS))
             inverse = 1 / factor
         on[link], discount[link], refund[link] = served[aps[link]], factor, inverse
-    return Choice(aps[:count], on, discount, refund, worth.offset[ue], worth.floor[ue])
+    return Choice(aps[:count], on, discount, refund, values.offset[ue], values.floor[ue])
 
 
 @compiled

@@ -7,7 +7,7 @@ from dmimo_gym.arrays import Floats
 from dmimo_gym.errors import check_integer, check_number
 from dmimo_gym.model.uplink.receivers import receiver_of
 from dmimo_gym.model.uplink.sinr import coupled_sinr
-from dmimo_solvers import rules
+from dmimo_solvers.baselines import rules
 from dmimo_solvers.feasibility import max_min_power
 from dmimo_solvers.problem import Problem
 from dmimo_solvers.solution import Solution

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dmimo_agents.inputs.graph import TINY
-from dmimo_agents.inputs.rule import RULE_LINKS, rule_power
+from dmimo_agents.features.graph import TINY
+from dmimo_agents.features.rule import RULE_LINKS, rule_power
 from dmimo_gym.arrays import Flags, Floats, Integers
 from dmimo_gym.envs.task import Task
 from dmimo_gym.jit import compiled
@@ -63,7 +63,7 @@ class Ues(NamedTuple):
     shares: Floats  # (T, T), of a row's interference that each other UE causes
 
 
-class Worth(NamedTuple):
+class Marginals(NamedTuple):
     """What a UE's SE is worth in reward, and what its log power costs the others. All are (T,)."""
 
     of_se: Floats  # to the goal
@@ -74,7 +74,7 @@ class Worth(NamedTuple):
     near: Floats  # from 0 well above the QoS to 1 at or below it
 
 
-class Decision(NamedTuple):
+class Proposal(NamedTuple):
     """Links (T, M) and log powers (T,), and the measurement that they were made from."""
 
     links: Flags
@@ -110,7 +110,7 @@ class Situation:
         if self.handover_cost:
             self.link_price += handover_prices(last_links, NEW_LINK_SHARE * handover_cost)
 
-    def first_decision(self) -> Decision:
+    def first_decision(self) -> Proposal:
         """Return the rule's decision, with the last association for each UE that has one."""
         power, links = rule_power(self.channel.snr), np.zeros(self.last_links.shape, bool)
         received = formula.received_power(self.channel, power)
@@ -118,7 +118,7 @@ class Situation:
         links[np.arange(len(links))[:, None], best] = True
         if self.handover_cost:
             links = np.where(self.last_links.any(axis=1, keepdims=True), self.last_links, links)
-        return Decision(links, np.log(power))
+        return Proposal(links, np.log(power))
 
     def best_aps(self, received: Floats, preferred: Flags, count: int) -> Integers:
         """Return each UE's best APs (T, count), by estimate variance over what the AP receives."""
@@ -143,7 +143,7 @@ class Measurement:
     """A decision in a situation, with a number of candidate links for each UE, or with these."""
 
     def __init__(
-        self, situation: Situation, decision: Decision, candidates: int | Integers
+        self, situation: Situation, decision: Proposal, candidates: int | Integers
     ) -> None:
         self.situation, channel, setting = situation, situation.channel, situation.setting
         power, last_links, before = (
@@ -169,8 +169,10 @@ class Measurement:
         if per_w:
             waking_w = model.per_awake_ap_w * (1 + self.links.other_users) ** -_SHARING
             self.links.price[:] -= per_w * (waking_w + model.per_load_w * ues.se[:, None])
-        of_qos = before.worth.of_qos if before else np.zeros(len(power))
-        self.worth: Worth = _worth(ues, per_se, -per_w * model.per_power_factor_w, of_qos, setting)
+        of_qos = before.marginals.of_qos if before else np.zeros(len(power))
+        self.marginals: Marginals = _worth(
+            ues, per_se, -per_w * model.per_power_factor_w, of_qos, setting
+        )
         self.passes_before: int = before.passes_before + 1 if before else 0
         self.ues_before: Ues = before.ues if before else ues
 
@@ -281,36 +283,36 @@ def _ues(own: Floats, cross: Floats, log_power: Floats, on: Flags, setting: Sett
 @compiled
 def _worth(
     ues: Ues, of_se: Floats, power_price: float, last_of_qos: Floats, setting: Setting
-) -> Worth:
+) -> Marginals:
     """Near the QoS, more SE lets a UE give power back, and so is worth what that power costs.
 
     That cost holds the others' worth in turn, so the last pass's estimate is updated twice.
     """
     count, least = len(of_se), np.zeros(len(of_se))
-    worth = Worth(
+    marginals = Marginals(
         of_se, np.zeros(count), np.zeros(count), np.zeros(count), np.zeros(count), np.zeros(count)
     )
     for ue in range(count):
-        gap = worth.gap[ue] = min(
+        gap = marginals.gap[ue] = min(
             max(setting.log_min_sinr - ues.log_sinr[ue], -_MOST_GAP), _MOST_GAP
         )
-        worth.near[ue] = 1 / (1 + np.exp(-20 * gap - 3))
+        marginals.near[ue] = 1 / (1 + np.exp(-20 * gap - 3))
         # A UE that full power would not bring to the QoS pays the whole penalty.
         least[ue] = setting.qos_penalty / (1 + np.exp(min(-30 * (gap + ues.log_power[ue]), 50.0)))
-        worth.of_qos[ue] = max(last_of_qos[ue], least[ue])
-        worth.harm[ue] += power_price * ues.power[ue]
+        marginals.of_qos[ue] = max(last_of_qos[ue], least[ue])
+        marginals.harm[ue] += power_price * ues.power[ue]
         loss = of_se[ue] * ues.se_slope[ue]
         for source in range(count):
-            worth.harm[source] += loss * ues.shares[ue, source]
+            marginals.harm[source] += loss * ues.shares[ue, source]
     for _ in range(2):
         for ue in range(count):
-            worth.harm_with_qos[ue] = worth.harm[ue]
+            marginals.harm_with_qos[ue] = marginals.harm[ue]
         for ue in range(count):
-            loss = worth.of_qos[ue] * ues.se_slope[ue]
+            loss = marginals.of_qos[ue] * ues.se_slope[ue]
             for source in range(count):
-                worth.harm_with_qos[source] += loss * ues.shares[ue, source]
+                marginals.harm_with_qos[source] += loss * ues.shares[ue, source]
         for ue in range(count):
             own_slope = ues.se_slope[ue] * (1 - ues.own_share[ue]) + TINY
-            implied = worth.near[ue] * (worth.harm_with_qos[ue] / own_slope - of_se[ue])
-            worth.of_qos[ue] = min(max(implied, least[ue]), setting.qos_penalty)
-    return worth
+            implied = marginals.near[ue] * (marginals.harm_with_qos[ue] / own_slope - of_se[ue])
+            marginals.of_qos[ue] = min(max(implied, least[ue]), setting.qos_penalty)
+    return marginals

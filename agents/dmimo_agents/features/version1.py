@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dmimo_agents.inputs.graph import LIMIT, TINY, Graph
-from dmimo_agents.inputs.rule import RULE_LINKS, rule_power
+from dmimo_agents.features.graph import LIMIT, TINY, Graph
+from dmimo_agents.features.rule import RULE_LINKS, rule_power
 from dmimo_gym import Scenario
 from dmimo_gym.arrays import Flags, Floats, Integers, Singles
 from dmimo_gym.jit import compiled

@@ -9,8 +9,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dmimo_agents.inputs.graph import LIMIT, TINY, Graph, Input
-from dmimo_agents.inputs.measurement import Candidates, Measurement, Setting, Situation, Ues, Worth
+from dmimo_agents.features.graph import LIMIT, TINY, Graph, Input
+from dmimo_agents.features.measurement import (
+    Candidates,
+    Marginals,
+    Measurement,
+    Setting,
+    Situation,
+    Ues,
+)
 from dmimo_gym.arrays import Floats, Integers, Singles
 from dmimo_gym.jit import compiled
 from dmimo_gym.model.uplink.receivers.base import Flips
@@ -112,10 +119,10 @@ def build_graph(m: Measurement) -> Graph:
         np.empty((3, num_ues, num_ues), np.float32),
         _ap_pools(situation.leak_by_ap, m.ues.power, m.received),
     )
-    _fill_links(link_inputs, m.links, m.flips, m.ideal, m.ues, m.worth, situation.setting)
+    _fill_links(link_inputs, m.links, m.flips, m.ideal, m.ues, m.marginals, situation.setting)
     _fill_link_pools(graph.links, graph.link_pools, m.links, m.flips.weights)
     _fill_ues(
-        graph, m.ues, m.ues_before, m.worth, situation.channel.sharers.pilots, situation.setting
+        graph, m.ues, m.ues_before, m.marginals, situation.channel.sharers.pilots, situation.setting
     )
     if situation not in _TASK_FEATURES:
         _TASK_FEATURES[situation] = single([one.feature(situation) for one in TASK_INPUTS])
@@ -151,13 +158,13 @@ def _fill_links(
     flips: Flips,
     ideal: Ideal,
     ues: Ues,
-    worth: Worth,
+    marginals: Marginals,
     setting: Setting,
 ) -> None:
     count, per_price = links.aps.shape[1], 1 / setting.usual_price
     for ue in range(len(links.aps)):
-        sinr, power, of_se = ues.sinr[ue], ues.power[ue], worth.of_se[ue]
-        with_qos, all_merit, all_received = of_se + worth.of_qos[ue], TINY, 1.0
+        sinr, power, of_se = ues.sinr[ue], ues.power[ue], marginals.of_se[ue]
+        with_qos, all_merit, all_received = of_se + marginals.of_qos[ue], TINY, 1.0
         all_estimates = all_weighted = TINY
         for link in range(count):
             estimate, on = links.quality[ue, link] * links.snr[ue, link], links.on[ue, link]
@@ -230,16 +237,16 @@ def _fill_link_pools(signs: Singles, pools: Singles, links: Candidates, weights:
 
 @compiled
 def _fill_ues(
-    graph: Graph, ues: Ues, before: Ues, worth: Worth, pilots: Integers, setting: Setting
+    graph: Graph, ues: Ues, before: Ues, marginals: Marginals, pilots: Integers, setting: Setting
 ) -> None:
     count, largest_power, num_below = len(pilots), -np.inf, 0
     losses = np.zeros(count)  # of each UE's worth, with its log interference
     for ue in range(count):
         largest_power, num_below = (
             max(largest_power, ues.log_power[ue]),
-            num_below + (worth.gap[ue] > 0),
+            num_below + (marginals.gap[ue] > 0),
         )
-        losses[ue] = abs(worth.of_se[ue] + worth.of_qos[ue]) * ues.se_slope[ue]
+        losses[ue] = abs(marginals.of_se[ue] + marginals.of_qos[ue]) * ues.se_slope[ue]
     for ue in range(count):
         group, from_group, worst, largest, all_losses = 0, 0.0, 0.0, 0.0, TINY
         for other in range(count):
@@ -257,9 +264,9 @@ def _fill_ues(
             graph.ue_pools[1, ue, other] = ues.shares[ue, other]
             graph.ue_pools[2, ue, other] = losses[other] * ues.shares[other, ue] * per_loss
 
-        gap, log_power, of_se = worth.gap[ue], ues.log_power[ue], abs(worth.of_se[ue])
+        gap, log_power, of_se = marginals.gap[ue], ues.log_power[ue], abs(marginals.of_se[ue])
         own_slope = ues.se_slope[ue] * (1 - ues.own_share[ue])
-        per_worth = own_slope / (abs(worth.harm_with_qos[ue]) + TINY)
+        per_worth = own_slope / (abs(marginals.harm_with_qos[ue]) + TINY)
         balance = np.log(of_se * per_worth + TINY)
         balance_if_below = np.log((of_se + setting.qos_penalty) * per_worth + TINY)
         sinr_change = ues.log_sinr[ue] - before.log_sinr[ue]
@@ -272,11 +279,11 @@ def _fill_ues(
             gap=_scaled(gap, -1.0, 1.5),
             fine_gap=_scaled(_signed_log(100 * gap), 0.0, 2.0),
             gap_at_full_power=_scaled(_signed_log(20 * (gap + log_power)), -2.0, 2.0),
-            near_qos=_scaled(worth.near[ue], 0.3, 0.4),
+            near_qos=_scaled(marginals.near[ue], 0.3, 0.4),
             share_below_qos=_scaled(num_below / count, 0.1, 0.3),
             worth=_scaled(_log(of_se), 0.0, 1.0),
-            worth_with_qos=_scaled(_log(of_se + worth.of_qos[ue]), 0.3, 1.0),
-            balance=_scaled(_log(of_se * own_slope / (abs(worth.harm[ue]) + TINY)), 0.0, 1.0),
+            worth_with_qos=_scaled(_log(of_se + marginals.of_qos[ue]), 0.3, 1.0),
+            balance=_scaled(_log(of_se * own_slope / (abs(marginals.harm[ue]) + TINY)), 0.0, 1.0),
             balance_with_others_qos=_scaled(_signed_log(20 * balance), 0.0, 1.5),
             balance_if_below_qos=_scaled(_signed_log(10 * balance_if_below), 2.0, 1.5),
             own_share=_scaled(_log(ues.own_share[ue]), -2.5, 1.5),

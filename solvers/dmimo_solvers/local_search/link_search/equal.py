@@ -5,12 +5,12 @@ import numpy as np
 from dmimo_gym.arrays import Flags, Floats
 from dmimo_gym.jit import compiled
 from dmimo_gym.model.uplink.sinr import Channel, LinkTerms, link_terms, received_power
-from dmimo_solvers.link_search.merit import (
+from dmimo_solvers.local_search.link_search.merit import (
     LEAST_GAIN,
     MOVES_PER_LINK,
     Choice,
+    LinkValues,
     Moves,
-    Worth,
     choice_of,
     merit,
     priced_log_merit,
@@ -20,11 +20,11 @@ from dmimo_solvers.link_search.merit import (
 
 
 @compiled
-def improve(channel: Channel, links: Flags, power: Floats, worth: Worth, moves: Moves) -> int:
+def improve(channel: Channel, links: Flags, power: Floats, values: LinkValues, moves: Moves) -> int:
     """Climb each UE's links in place, and count the changes."""
     received, changes = received_power(channel, power), 0
     for ue in range(len(links)):
-        choice = choice_of(ue, links, worth, moves)
+        choice = choice_of(ue, links, values, moves)
         terms = link_terms(channel, ue, choice.aps, power, received)
         on, best = choice.on, _climb(terms, choice, choice.on, moves.swaps)
         other = np.empty(len(on))

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from dmimo_agents.inputs.measurement import Measurement, Ues
+from dmimo_agents.features.measurement import Measurement, Ues
 from dmimo_gym import Scenario
 from dmimo_gym.arrays import Flags, Floats
 
@@ -32,7 +32,7 @@ def link_advantages(before: Measurement, after: Measurement, on: Flags, rounding
     ratio = (1 + flips.flipped_sinr) / (1 + flips.sinr[:, None])
     change = situation.setting.se_per_nat * np.log(ratio)
     saved = qos_cost(scenario, se, rounding) - qos_cost(scenario, se + change, rounding)
-    return (1 - 2.0 * on) * (after.worth.of_se[:, None] * change + saved) - before.links.price
+    return (1 - 2.0 * on) * (after.marginals.of_se[:, None] * change + saved) - before.links.price
 
 
 def power_advantages(measured: Sequence[Measurement], step: float, rounding: float) -> Floats:

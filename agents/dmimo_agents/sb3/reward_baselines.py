@@ -10,7 +10,7 @@ import numpy as np
 from stable_baselines3.common.vec_env import DummyVecEnv, VecEnv, VecEnvWrapper
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 
-from dmimo_agents.vec_env import DistMIMOVecEnv
+from dmimo_agents.sb3.vec_env import DistMIMOVecEnv
 from dmimo_gym import Layout, Policy, Scenario, make_policy
 from dmimo_gym.envs.task import Task, task_of
 from dmimo_gym.policies.adapters.wrapped.changes import refuse_changes

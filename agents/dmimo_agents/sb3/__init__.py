@@ -1,0 +1,1 @@
+"""Glue for Stable-Baselines3."""

@@ -1,0 +1,1 @@
+"""The field's usual rules and power controls."""
