@@ -8,6 +8,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+import gymnasium as gym
+
 from dmimo_gym.envs.layout import Layout
 from dmimo_gym.errors import InputError, check_choices, check_keywords
 from dmimo_gym.files.networks import load_networks
@@ -136,6 +138,12 @@ def _given_networks(
     size = {"num_aps": first.num_aps, "num_ues": first.num_ues}
     resolved = load_scenario(scenario or first, **{**size, **fields})
     return tuple(n if n.scenario == resolved else n.replace(scenario=resolved) for n in checked)
+
+
+def make_env(task: Task) -> Any:
+    """Return a new scalar environment without wrappers. It keeps at most one given network."""
+    keywords = dataclasses.replace(task, networks=task.networks[:1]).env_keywords()
+    return gym.make(task.env_id, disable_env_checker=True, **keywords).unwrapped
 
 
 def task_of(env: Any) -> Task:

@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dmimo_gym.envs.task import Task
+from dmimo_gym.envs.task import Task, make_env
 from dmimo_gym.errors import InputError, SolverError, check_integer
 from dmimo_gym.evaluation.run.contestants import Run
-from dmimo_gym.evaluation.run.play import Decision, build_policy, describe, make_env, start_episode
+from dmimo_gym.evaluation.run.play import Decision, build_policy, describe, start_episode
 from dmimo_gym.model.channel.pilots import assign_pilots
 from dmimo_gym.model.network import Network
 from dmimo_gym.model.scenario import MAX_PILOTS

@@ -1,7 +1,6 @@
 """What a policy is, and the classes that make one from a decision rule."""
 
 import copy
-import importlib
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import Any, Protocol
@@ -9,15 +8,12 @@ from typing import Any, Protocol
 import numpy as np
 
 from dmimo_gym.arrays import Singles
-from dmimo_gym.envs.layout import Layout
-from dmimo_gym.envs.task import Task, task_of
+from dmimo_gym.envs.task import Task, make_env, task_of
 from dmimo_gym.errors import InputError
-from dmimo_gym.model.mobility import Mobility
 from dmimo_gym.model.network import Network
 from dmimo_gym.model.scenario import Scenario
 from dmimo_gym.policies.adapters.wrapped.changes import refuse_changes
 from dmimo_gym.policies.adapters.wrapped.layers import layers_of
-from dmimo_gym.policies.adapters.wrapped.recorder import bare_env
 from dmimo_gym.policies.pilots import with_suggested_pilots, without_pilots
 
 _PLAY_BARE = "play it on the environment without them, or use compare"
@@ -113,7 +109,7 @@ class BatchPolicy(ABC):
         if task.scenario not in self._followers:
             playing = {other.scenario for other in self._tasks_in_play()}
             self._followers = {s: p for s, p in self._followers.items() if s in playing}
-            self._followers[task.scenario] = self.for_env(bare_env(task))
+            self._followers[task.scenario] = self.for_env(make_env(task))
         return self._followers[task.scenario].predict(rows.ravel())[0]
 
 
@@ -162,11 +158,3 @@ class RandomPolicy(BatchPolicy):
     def act(self, rows: Singles) -> Singles:
         size = self.layout.action_shape[0] * self.layout.action_shape[1]
         return 2 * self._rng.random((len(rows), size), np.float32) - np.float32(1)
-
-
-def adapt(model: Any, layout: Layout, name: str) -> Policy:
-    """Return `model` ready for this layout."""
-    task = Task(layout.scenario, Mobility() if layout.mobile else None, (), layout.choose_pilots)
-    return importlib.import_module("dmimo_gym.policies.adapters.adapt").adapt(
-        model, bare_env(task), name
-    )

@@ -10,10 +10,9 @@ import numpy as np
 from gymnasium import spaces
 from gymnasium.error import ResetNeeded
 
-from dmimo_gym.envs.task import Task, task_of
+from dmimo_gym.envs.task import Task, make_env, task_of
 from dmimo_gym.errors import InputError, check_entries, real_array
 from dmimo_gym.policies.adapters.wrapped.changes import refuse_changes
-from dmimo_gym.policies.adapters.wrapped.recorder import bare_env
 from dmimo_gym.policies.base import Policy, same_settings
 from dmimo_gym.policies.pilots import with_suggested_pilots, without_pilots
 from dmimo_gym.policies.registry import built, pinned, spelled
@@ -29,7 +28,7 @@ class _Partner:
     def policy(self, task: Task) -> Policy:
         """Return the policy. It keeps the pilots that the agent is shown."""
         if self._built is None or not same_settings(self._built[0], task):
-            env = bare_env(Task(task.scenario, task.mobility))
+            env = make_env(Task(task.scenario, task.mobility))
             env.action_space.seed(0)
             self._built = task, built(self._source, env)
         return self._built[1]

@@ -10,10 +10,11 @@ import dmimo_gym
 from dmimo_agents.features import version2
 from dmimo_agents.gnn.agent import GraphAgent
 from dmimo_agents.gnn.architecture import GENERALIST
-from dmimo_agents.gnn.network import new_network, torch_threads
+from dmimo_agents.gnn.network import new_network
 from dmimo_agents.training import mixture
 from dmimo_agents.training.policy_gradient import PolicyGradient, Settings
 from dmimo_gym.envs.task import make_task
+from dmimo_gym.isolation import one_torch_thread
 from dmimo_gym.terminal import text_table
 
 STEPS = 30_000
@@ -45,7 +46,7 @@ def blind_graph(measured):
 
 def gaps_to_search(passes=GENERALIST.passes, draw_task=mixture.draw_task, graph=build_graph):
     network = new_network(replace(GENERALIST, passes=passes), seed=0)
-    with torch_threads(1), mock.patch.object(version2, "build_graph", graph):
+    with one_torch_thread(), mock.patch.object(version2, "build_graph", graph):
         trainer = PolicyGradient(network, draw_task, STEPS, Settings())
         trainer.train(range(STEPS), np.random.SeedSequence(0), lambda steps: None)
         for settings in NETWORKS.values():

@@ -1,7 +1,6 @@
 """The graph network. No weight depends on the numbering or the number of APs, UEs or pilots."""
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from typing import Any
 
 import torch
@@ -58,17 +57,6 @@ class GraphNetwork(nn.Module):
 def as_batch(graphs: Sequence[Graph], device: Any = "cpu") -> Graph:
     """Return graphs of one size as one batch of tensors."""
     return Graph(*(torch.from_numpy(array).to(device) for array in stacked(graphs)))
-
-
-@contextmanager
-def torch_threads(count: int) -> Iterator[None]:
-    """Run torch on `count` threads. Results and timings then do not depend on the core count."""
-    before = torch.get_num_threads()
-    torch.set_num_threads(count)
-    try:
-        yield
-    finally:
-        torch.set_num_threads(before)
 
 
 def new_network(architecture: Architecture, seed: int) -> GraphNetwork:

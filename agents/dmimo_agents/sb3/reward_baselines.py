@@ -12,9 +12,8 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 
 from dmimo_agents.sb3.vec_env import DistMIMOVecEnv
 from dmimo_gym import Layout, Policy, Scenario, make_policy
-from dmimo_gym.envs.task import Task, task_of
+from dmimo_gym.envs.task import Task, make_env, task_of
 from dmimo_gym.policies.adapters.wrapped.changes import refuse_changes
-from dmimo_gym.policies.adapters.wrapped.recorder import bare_env
 from dmimo_gym.policies.registry import pinned
 
 
@@ -56,7 +55,7 @@ class RuleBaseline(VecEnvWrapper):
 
     def _rule_under(self, scenario: Scenario) -> tuple[Layout, Policy]:
         if scenario not in self._rules:
-            env = bare_env(Task(scenario, self._task.mobility))
+            env = make_env(Task(scenario, self._task.mobility))
             self._rules[scenario] = env.layout, make_policy(self._name, env)
         return self._rules[scenario]
 

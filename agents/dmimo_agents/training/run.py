@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from dmimo_agents.gnn.network import torch_threads
 from dmimo_agents.training.curve import write_curve
 from dmimo_agents.training.learners import LEARNERS, Learner
 from dmimo_agents.training.plan import TrainingPlan
@@ -14,6 +13,7 @@ from dmimo_gym import InputError, SolverError, save_networks, terminal
 from dmimo_gym.escaping import command_line
 from dmimo_gym.evaluation.run.play import Block, play_block
 from dmimo_gym.evaluation.seeds import validation_seed
+from dmimo_gym.isolation import one_torch_thread
 from dmimo_gym.policies.registry import spelled
 from dmimo_gym.storage import read_json, run_folder, write_json
 
@@ -24,7 +24,7 @@ _KEPT_CHECKPOINTS = 3
 
 def run_training(plan: TrainingPlan, folder: Path, resume: bool) -> dict[str, Any]:
     """Train into `folder`, and return what `--json` prints."""
-    with torch_threads(1):  # these networks are too small to gain from more
+    with one_torch_thread():  # these networks are too small to gain from more
         learner = LEARNERS[plan.algorithm](plan)
         with run_folder(folder, FORMAT, FORMAT_VERSION, plan.provenance, resume):
             state = _train(plan, learner, folder)

@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 
 from dmimo_gym.arrays import Floats, Singles
+from dmimo_gym.envs.task import make_env
 from dmimo_gym.errors import InputError
 from dmimo_gym.evaluation.benchmark.solutions import Solutions, Solved
 from dmimo_gym.evaluation.benchmark.suite import FIRST_SEED, SUITE_VERSION, SuiteTask
-from dmimo_gym.evaluation.run.play import Decision, make_env
+from dmimo_gym.evaluation.run.play import Decision
 from dmimo_gym.model.network import Network
 
 # Processors round float32 logarithms and reordered sums differently, by about 1e-7.

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from dmimo_gym.envs.task import Task
+from dmimo_gym.envs.task import Task, make_env
 from dmimo_gym.errors import InputError, MissingExtraError, check_integer
 from dmimo_gym.escaping import command_line
 from dmimo_gym.evaluation.run.contestants import (
@@ -19,7 +19,7 @@ from dmimo_gym.evaluation.run.contestants import (
     run_label,
     split_label,
 )
-from dmimo_gym.evaluation.run.play import Block, build_policy, describe, make_env
+from dmimo_gym.evaluation.run.play import Block, build_policy, describe
 from dmimo_gym.evaluation.seeds import evaluation_seed
 from dmimo_gym.importing import import_reference
 from dmimo_gym.model.goals import goal_of

@@ -1,21 +1,20 @@
 """Play one policy on a run of drops. This is the work that a process or a cluster is handed."""
 
-import random
 import sys
 import threading
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, nullcontext, redirect_stdout
+from collections.abc import Callable
+from contextlib import nullcontext, redirect_stdout
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
 
-import gymnasium as gym
 import numpy as np
 
 from dmimo_gym.arrays import Flags, Floats, Integers, Singles
-from dmimo_gym.envs.task import Task
-from dmimo_gym.evaluation.run.timing import Stopwatch, one_thread
+from dmimo_gym.envs.task import Task, make_env
+from dmimo_gym.evaluation.run.timing import Stopwatch
 from dmimo_gym.importing import import_reference
+from dmimo_gym.isolation import one_thread, seeded_globals
 from dmimo_gym.model.network import Network
 from dmimo_gym.policies.base import Policy
 from dmimo_gym.policies.registry import built, is_named, reference_of
@@ -82,11 +81,6 @@ class Decision(NamedTuple):
         return {"aps": aps, "power": self.power.tolist(), "pilots": self.pilots.tolist()}
 
 
-def make_env(task: Task) -> Any:
-    """Return the bare scalar environment of a task."""
-    return gym.make(task.env_id, disable_env_checker=True, **task.env_keywords()).unwrapped
-
-
 def build_policy(label: str, policy: Any, env: Any) -> Policy:
     """Return a policy from its name or its saved model, or ready a live one."""
     with redirect_stdout(sys.stderr):
@@ -129,7 +123,7 @@ def play_block(block: Block, after_drop: Callable[[float | None], None] | None =
         with _ONE_BLOCK, redirect_stdout(sys.stderr):  # standard output is for results
             if reference := reference_of(block.policy):
                 import_reference(reference)  # it may import torch, which is seeded next
-            with _seeded_globals(chance) if named else nullcontext():
+            with seeded_globals(chance) if named else nullcontext():
                 policy, records = build_policy(block.label, block.policy, env), []
                 with one_thread(), Stopwatch() as watch:
                     for index, drop in enumerate(block.drops):
@@ -137,7 +131,7 @@ def play_block(block: Block, after_drop: Callable[[float | None], None] | None =
                         records.append({"policy": block.label, "drop": drop, **record})
                         if after_drop:
                             after_drop(watch.typical_s())
-                    with _seeded_globals(chance):
+                    with seeded_globals(chance):
                         seconds = np.reshape(watch.seconds(block.last), (len(records), -1))
     except (Exception, SystemExit) as error:
         failure = f"on drop {drop}: {describe(error)}"
@@ -186,20 +180,3 @@ def _play_episode(env: Any, policy: Policy, block: Block, index: int, watch: Sto
     if block.to_beat and means["reward"] > block.to_beat[index]:
         record["decisions"] = [decision.to_record() for decision in decisions]
     return {**means, **record}
-
-
-@contextmanager
-def _seeded_globals(seed: int) -> Iterator[None]:
-    """Seed the generators that a user's policy may draw from, and restore them afterwards."""
-    torch = sys.modules.get("torch")
-    python_state, numpy_state = random.getstate(), np.random.get_state()
-    random.seed(seed)
-    np.random.seed(seed)
-    try:
-        with torch.random.fork_rng(devices=[]) if torch else nullcontext():
-            if torch:
-                torch.default_generator.manual_seed(seed)
-            yield
-    finally:
-        random.setstate(python_state)
-        np.random.set_state(numpy_state)

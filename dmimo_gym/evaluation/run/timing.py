@@ -1,19 +1,16 @@
-"""Time decisions on one thread, and without start-up.
+"""Time decisions without start-up.
 
 Nothing is warmed up beforehand, since an extra call would change what a policy with a state or a
 generator does next. Instead, a decision that included start-up is left untimed.
 """
 
-import functools
 import statistics
 import sys
 import time
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable
 from typing import Any
 
 from numba.core import event
-from threadpoolctl import ThreadpoolController
 
 
 class Stopwatch(event.Listener):
@@ -74,20 +71,3 @@ class Stopwatch(event.Listener):
         except Exception:  # a policy need not answer more often than it has drops
             return float("inf")
         return time.perf_counter() - started_s
-
-
-@contextmanager
-def one_thread() -> Iterator[None]:
-    """Hold torch and the linear algebra libraries to one thread, and restore them afterwards."""
-    with ExitStack() as stack:
-        if torch := sys.modules.get("torch"):
-            stack.callback(torch.set_num_threads, torch.get_num_threads())
-            torch.set_num_threads(1)
-        stack.enter_context(_thread_pools(len(sys.modules)).limit(limits=1))
-        yield
-
-
-@functools.lru_cache(maxsize=1)
-def _thread_pools(num_modules: int) -> ThreadpoolController:
-    """Finding the libraries takes milliseconds, and only an import can bring another."""
-    return ThreadpoolController()

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from dmimo_gym.envs.layout import Layout
-from dmimo_gym.policies.adapters.callables import one_torch_thread
+from dmimo_gym.isolation import one_torch_thread
 from dmimo_gym.policies.pilots import with_suggested_pilots
 
 

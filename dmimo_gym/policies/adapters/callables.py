@@ -2,8 +2,6 @@
 
 import operator
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -22,21 +20,6 @@ def as_model(given: Any, label: str, shape: tuple[int, ...] | None = None) -> An
     if callable(given):
         return FunctionModel(given, shape)
     raise InputError(f"{label} is not a policy: a {type(given).__name__} has no predict method")
-
-
-@contextmanager
-def one_torch_thread() -> Iterator[None]:
-    """Run torch, if it is loaded, on one thread. Results then do not depend on the core count."""
-    torch = sys.modules.get("torch")
-    if torch is None:
-        yield
-        return
-    before = torch.get_num_threads()
-    torch.set_num_threads(1)
-    try:
-        yield
-    finally:
-        torch.set_num_threads(before)
 
 
 class FunctionModel:

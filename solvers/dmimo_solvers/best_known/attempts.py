@@ -9,7 +9,7 @@ from dmimo_gym.evaluation.benchmark.replay import Replayer
 from dmimo_gym.evaluation.benchmark.solutions import Solved
 from dmimo_gym.evaluation.benchmark.suite import SUITE
 from dmimo_gym.evaluation.run.play import Decision
-from dmimo_gym.evaluation.run.timing import one_thread
+from dmimo_gym.isolation import one_thread
 from dmimo_solvers.best_known.hindsight import improved_episode
 from dmimo_solvers.local_search import search_deep
 

@@ -1,21 +1,19 @@
 """Find what an environment's wrappers change: from their classes, or else by trying a copy."""
 
 import copy
-import random
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
 
-from dmimo_gym.envs.task import task_of
+from dmimo_gym.envs.task import make_env, task_of
 from dmimo_gym.errors import InputError
+from dmimo_gym.isolation import seeded_globals
 from dmimo_gym.policies.adapters.wrapped.copying import Snapshot
 from dmimo_gym.policies.adapters.wrapped.layers import Layers, layers_of, names_of, single_spaces
-from dmimo_gym.policies.adapters.wrapped.recorder import Recorder, bare_env
+from dmimo_gym.policies.adapters.wrapped.recorder import Recorder
 
 _TRIAL_EPISODES, _TRIAL_STEPS = 3, 4
 
@@ -44,7 +42,7 @@ def changes_of(env: Any) -> Changes:
     untried = bool(remote)
     if not remote:
         try:
-            with _global_generators_kept():
+            with seeded_globals(0):
                 parts |= _tried_changes(env)
         except Exception:  # a user's wrapper can raise anything away from its own environment
             untried = True
@@ -90,7 +88,7 @@ def _declared_changes(env: Any, layers: Layers, remote: list[str]) -> set[str]:
 
 
 def _tried_changes(env: Any) -> set[str]:
-    snapshot, bare, parts = Snapshot(env, frozen=False), bare_env(task_of(env)), set()
+    snapshot, bare, parts = Snapshot(env, frozen=False), make_env(task_of(env)), set()
     space = copy.deepcopy(single_spaces(env)[1])
     space.seed(0)
     for seed in range(_TRIAL_EPISODES):
@@ -120,13 +118,3 @@ def _alike(outside: Any, inside: Any, bound: float = np.inf) -> bool:
         return False
     outside, inside = np.clip([outside, inside], -bound, bound)
     return np.allclose(outside, inside, rtol=1e-6, atol=1e-6)
-
-
-@contextmanager
-def _global_generators_kept() -> Iterator[None]:
-    python_state, numpy_state = random.getstate(), np.random.get_state()
-    try:
-        yield
-    finally:
-        random.setstate(python_state)
-        np.random.set_state(numpy_state)

@@ -8,7 +8,7 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from dmimo_gym.envs.task import Task, task_of
+from dmimo_gym.envs.task import Task, make_env, task_of
 from dmimo_gym.errors import InputError
 from dmimo_gym.policies.adapters.adapted import Adapted
 from dmimo_gym.policies.adapters.callables import as_model
@@ -30,7 +30,6 @@ from dmimo_gym.policies.adapters.wrapped.layers import (
     names_of,
     single_spaces,
 )
-from dmimo_gym.policies.adapters.wrapped.recorder import bare_env
 from dmimo_gym.policies.adapters.wrapped.replay import Replay
 
 
@@ -73,7 +72,7 @@ class Wrapped:
                 raise InputError(
                     "this Wrapped has no environment yet: play make_policy(Wrapped(...), env)"
                 )
-            self._on_its_own = self.adapted_to(bare_env(task_of(source)), "the model")
+            self._on_its_own = self.adapted_to(make_env(task_of(source)), "the model")
         return self._on_its_own.predict(observation, state, episode_start, deterministic)
 
     def adapted_to(self, env: Any, label: str) -> Adapted:

@@ -1,6 +1,5 @@
 """Stand-ins for the environment under a copy of a user's wrappers."""
 
-import dataclasses
 from collections import deque
 from typing import Any, NamedTuple
 
@@ -9,16 +8,9 @@ import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv
 
 from dmimo_gym.arrays import Singles
-from dmimo_gym.envs.task import Task
 from dmimo_gym.errors import InputError
 from dmimo_gym.policies.adapters.wrapped.layers import single_spaces
 from dmimo_gym.policies.pilots import with_suggested_pilots
-
-
-def bare_env(task: Task) -> Any:
-    """Return a new scalar environment of `task`, which keeps at most one of its networks."""
-    keywords = dataclasses.replace(task, networks=task.networks[:1]).env_keywords()
-    return gym.make(task.env_id, disable_env_checker=True, **keywords).unwrapped
 
 
 class RecordedStep(NamedTuple):

@@ -8,11 +8,11 @@ from gymnasium.error import ResetNeeded
 from gymnasium.utils.env_checker import data_equivalence
 
 from dmimo_gym.arrays import Singles
-from dmimo_gym.envs.task import Task
+from dmimo_gym.envs.task import Task, make_env
 from dmimo_gym.errors import InputError
 from dmimo_gym.model.network import Network
 from dmimo_gym.policies.adapters.wrapped.copying import Snapshot
-from dmimo_gym.policies.adapters.wrapped.recorder import Recorder, bare_env, several_decisions
+from dmimo_gym.policies.adapters.wrapped.recorder import Recorder, several_decisions
 
 _MOST_STEPS_PER_DECISION = 1_000_000
 
@@ -66,7 +66,7 @@ class Replay:
 
     def __init__(self, model: Any, wrapped: Any, task: Task, played: Any) -> None:
         self._model, self._snapshot = model, Snapshot(wrapped, frozen=True)
-        self._task, self._played, self._scratch = task, played, bare_env(task)
+        self._task, self._played, self._scratch = task, played, make_env(task)
         self._prepared: _Episode | None = None
         self._episode: _Episode | None = None
 
