@@ -12,14 +12,13 @@ import zipfile
 from pathlib import Path
 
 import nbformat
-import numba
 import numpy as np
 import pytest
 from nbclient import NotebookClient
 from scipy.io import savemat
 from support import drops, run_python
 
-from dmimo_gym import __version__, jit, load_scenario, policy_names
+from dmimo_gym import __version__, load_scenario, policy_names
 from dmimo_gym.evaluation.benchmark.solutions import digest, read_best_known
 from dmimo_gym.evaluation.benchmark.suite import SUITE
 
@@ -55,11 +54,6 @@ def test_the_wheel_runs_an_agent_outside_the_checkout_with_no_extras(tmp_path):
     variables = {**os.environ, "PYTHONPATH": str(tmp_path / "site")}
     printed = json.loads(run_python(code, cwd=tmp_path, env=variables))
     assert 0 < printed["results"]["generalist"]["paper"]["gap_percent"] < 1
-
-
-def test_code_still_compiles_where_no_cache_is_writable(monkeypatch):
-    monkeypatch.setattr(numba.core.caching.CacheImpl, "_locator_classes", [])
-    assert jit.compiled(lambda value: value + 1)(1) == 2
 
 
 @pytest.mark.parametrize(

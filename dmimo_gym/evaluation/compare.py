@@ -1,12 +1,10 @@
 """Compare policies on the same drops."""
 
 import os
-from contextlib import ExitStack
 from typing import Any
 
 from dmimo_gym.envs.task import MOBILE_ID, STATIC_ID, NetworksLike, make_task
 from dmimo_gym.errors import check_keywords
-from dmimo_gym.evaluation.ahead import compiling_ahead
 from dmimo_gym.evaluation.results import FORMAT, FORMAT_VERSION, Comparison
 from dmimo_gym.evaluation.run.plan import Plan, make_plans
 from dmimo_gym.evaluation.run.runner import RunOptions, empty_comparison, open_runner
@@ -64,12 +62,9 @@ def compare(
 def run_plan(plan: Plan, options: RunOptions) -> Comparison:
     """Check a plan, play it, and write its folder."""
     options.check([plan])
-    with ExitStack() as stack:
-        if options.jobs == 1 and options.scheduler is None:
-            stack.enter_context(compiling_ahead(plan))
-        comparison = empty_comparison(plan)
-        held = options.held(FORMAT, FORMAT_VERSION, comparison.settings)
-        runner = stack.enter_context(open_runner([plan], options, held, slow_policy_remedy))
+    comparison = empty_comparison(plan)
+    held = options.held(FORMAT, FORMAT_VERSION, comparison.settings)
+    with open_runner([plan], options, held, slow_policy_remedy) as runner:
         runner.play(plan, comparison, options.folder)
         if options.folder:
             from dmimo_gym.evaluation.report import write_report  # loads matplotlib

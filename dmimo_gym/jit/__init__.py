@@ -1,16 +1,13 @@
-"""The one way in which the project compiles a function."""
+"""The one way in which the project compiles a function, and the notice that it is doing so."""
 
 import contextlib
-import gc
+import multiprocessing
 import sys
 from collections.abc import Callable, Iterator
 from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
-
-from dmimo_gym.jit.cache import KernelCache
-from dmimo_gym.jit.pipeline import FITS_NUMBA, Kernel
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -26,62 +23,45 @@ _OPTIONS: dict[str, Any] = {
 
 
 def compiled(function: Function) -> Function:
-    """Compile with numba on first call, and cache the result wherever a folder is writable."""
-    if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
-        return function
-    kernel: Any = Kernel(function, _OPTIONS) if FITS_NUMBA else numba.njit(**_OPTIONS)(function)
-    with contextlib.suppress(RuntimeError):  # neither the install nor the user's cache is writable
+    """Compile with Numba on first call, and cache the result wherever a folder is writable."""
+    kernel: Any = numba.njit(**_OPTIONS)(function)
+    # Numba has no public hook for a cache. If this fails, the kernel compiles in each process.
+    with contextlib.suppress(Exception):
+        from dmimo_gym.jit.cache import KernelCache
+
         kernel._cache = KernelCache(function, _OPTIONS)
+    _ANNOUNCER.kernels.add(kernel)
     return cast(Function, kernel)
-
-
-class _FirstCompilation(event.Listener):
-    """Numba signals a compilation only when the cache could not serve it."""
-
-    def __init__(self, action: Callable[[], None]) -> None:
-        self._action, self._done = action, False
-
-    def on_start(self, _: event.Event) -> None:
-        if not self._done:
-            self._done = True
-            self._action()
-
-    def on_end(self, _: event.Event) -> None:
-        """Do nothing more."""
-
-
-class _CollectorPause(event.Listener):
-    """The compiler's many small objects would set off full collections, a tenth of its time."""
-
-    def __init__(self) -> None:
-        self._was_enabled: list[bool] = []
-
-    def on_start(self, _: event.Event) -> None:
-        self._was_enabled.append(gc.isenabled())
-        gc.disable()
-
-    def on_end(self, _: event.Event) -> None:
-        if self._was_enabled and self._was_enabled.pop():
-            gc.enable()
-
-
-def _announce() -> None:
-    print(COMPILING_NOTICE, file=sys.stderr, flush=True)
-
-
-_ANNOUNCER = _FirstCompilation(_announce)
 
 
 @contextlib.contextmanager
 def announcing_compilation() -> Iterator[None]:
-    """Print one line on stderr if the block compiles a kernel, at most once in a process."""
-    with (
-        event.install_listener("numba:compile", _ANNOUNCER),
-        event.install_listener("numba:compile", _CollectorPause()),
-    ):
+    """Give the notice for this block even if stderr is not a terminal."""
+    before, _ANNOUNCER.asked = _ANNOUNCER.asked, True
+    try:
         yield
+    finally:
+        _ANNOUNCER.asked = before
 
 
-def on_first_compilation(action: Callable[[], None]) -> contextlib.AbstractContextManager[Any]:
-    """Call `action` if and when the block first compiles a kernel."""
-    return event.install_listener("numba:compile", _FirstCompilation(action))
+class _Announcer(event.Listener):
+    """Prints the notice once, when the cache first fails to serve one of our kernels."""
+
+    def __init__(self) -> None:
+        self.kernels: set[Any] = set()
+        self.asked = self.done = False
+
+    def on_start(self, compilation: event.Event) -> None:
+        if self.done or compilation.data["dispatcher"] not in self.kernels:
+            return
+        is_worker = multiprocessing.parent_process() is not None  # each would repeat it
+        if self.asked or (sys.stderr and sys.stderr.isatty() and not is_worker):
+            self.done = True
+            print(COMPILING_NOTICE, file=sys.stderr, flush=True)
+
+    def on_end(self, compilation: event.Event) -> None:
+        pass
+
+
+_ANNOUNCER = _Announcer()
+event.register("numba:compile", _ANNOUNCER)

@@ -1,83 +1,74 @@
-"""A cache of compiled kernels that notices a change to anything compiled into one.
+"""Keep compiled kernels on disk, in Numba's own folders and format.
 
-A kernel's machine code holds a copy of every kernel that it calls and every constant that it
-reads, but numba's own cache watches only the file of the outermost function.
+`cache=True` is not enough. It watches only a kernel's own file, though the machine code holds a
+copy of every kernel that it calls and every constant that it reads. And a kernel's signatures
+share one index with no lock, so two processes can file code under each other's argument types.
 """
 
-import contextlib
 import hashlib
-import inspect
 import pickle
 import sys
 import uuid
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
-from types import CodeType, FunctionType, ModuleType
+from types import CodeType, ModuleType
 from typing import Any
 
 import numba
 import numpy as np
-from numba.core.caching import FunctionCache
+from numba.core.caching import CompileResultCacheImpl, NullCache
 from numba.core.serialize import dumps
 
 _LIBRARIES = {"numba", "numpy", *sys.stdlib_module_names}  # their versions stand for their code
 
 
-class KernelCache(FunctionCache):
+class KernelCache(NullCache):
     """Keeps each signature of a kernel in a file of its own, with a digest of what it came from.
 
-    With no index to share, processes may compile at once. A file that is stale, damaged or cannot
-    be written costs only a compilation.
-
-    Raises:
-        RuntimeError: If numba finds no folder that is writable.
+    Whatever fails here costs only a compilation: a stale or damaged file, a full disk, or a Numba
+    whose internals have changed.
     """
 
-    def __init__(self, function: Callable[..., Any], options: dict[str, Any]) -> None:
-        super().__init__(function)
-        self._options = sorted(
-            (name, sorted(value) if isinstance(value, set) else value)
-            for name, value in options.items()
-        )
+    def __init__(self, function: Any, options: dict[str, Any]) -> None:
+        self._function, self._options = function, options
+        self._format = CompileResultCacheImpl(function)  # raises if no folder is writable
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         """Return the compiled code for the argument types `sig`, or None."""
-        target_context.refresh()
-        try:
+        with suppress(Exception):
+            target_context.refresh()
             content = self._path(sig, target_context.codegen()).read_bytes()
-        except OSError:
-            return None
-        header, _, payload = content.partition(b"\n")
-        if header != self._header(sig, payload):
-            return None
-        return self._impl.rebuild(target_context, pickle.loads(payload))
+            digest, _, code = content.partition(b"\n")
+            if digest == self._digest(sig, code):
+                return self._format.rebuild(target_context, pickle.loads(code))
+        return None
 
-    def save_overload(self, sig: Any, data: Any) -> None:
+    def save_overload(self, sig: Any, cres: Any) -> None:
         """Store the compiled code for the argument types `sig`."""
-        if not self._impl.check_cachable(data):
-            return
-        path, payload = self._path(sig, data.codegen), dumps(self._impl.reduce(data))
-        scratch = path.with_suffix(f".{uuid.uuid4().hex[:8]}")
-        try:
-            path.parent.mkdir(parents=True, exist_ok=True)
-            scratch.write_bytes(self._header(sig, payload) + b"\n" + payload)
-            scratch.replace(path)
-        except OSError:
-            with contextlib.suppress(OSError):
-                scratch.unlink()
+        with suppress(Exception):
+            if not self._format.check_cachable(cres):
+                return
+            path, code = self._path(sig, cres.codegen), dumps(self._format.reduce(cres))
+            scratch = path.with_suffix(f".{uuid.uuid4().hex[:8]}")
+            try:
+                scratch.write_bytes(self._digest(sig, code) + b"\n" + code)
+                scratch.replace(path)
+            finally:
+                scratch.unlink(missing_ok=True)
 
     def _path(self, sig: Any, codegen: Any) -> Path:
-        function = self._py_func
-        closure = [_describe(cell.cell_contents, (), set()) for cell in function.__closure__ or ()]
+        function = self._function
         variant = (function.__qualname__, sig, codegen.magic_tuple(), sys.version_info[:2])
-        tag = hashlib.sha256(repr((variant, self._options, list(map(list, closure)))).encode())
-        module = function.__module__.rpartition(".")[2]
-        return Path(self.cache_path, f"{module}.{function.__name__}-{tag.hexdigest()[:12]}.nbc")
+        tag = hashlib.sha256(repr(variant).encode()).hexdigest()[:12]
+        name = f"{function.__module__.rpartition('.')[2]}.{function.__name__}-{tag}.nbc"
+        return Path(self._format.locator.get_cache_path(), name)
 
-    def _header(self, sig: Any, payload: bytes) -> bytes:
-        parts = [numba.__version__, np.__version__, *_describe_kernel(self._py_func, set())]
-        parts += _describe_types(sig)
-        return hashlib.sha256("\n".join(parts).encode() + payload).hexdigest().encode()
+    def _digest(self, sig: Any, code: bytes) -> bytes:
+        parts = [numba.__version__, np.__version__, *_describe_types(sig)]
+        parts += _describe(tuple(self._options.items()), (), set())
+        parts += _describe_kernel(self._function, set())
+        return hashlib.sha256("\n".join(parts).encode() + code).hexdigest().encode()
 
 
 def _describe_kernel(function: Any, seen: set[Any]) -> Iterator[str]:
@@ -101,12 +92,8 @@ def _describe(value: Any, names: tuple[str, ...], seen: set[Any]) -> Iterator[st
     """Yield text for a value that a kernel reads. `names` hold the attributes that it uses."""
     if hasattr(value, "py_func"):
         yield from _describe_kernel(value.py_func, seen)
-    elif isinstance(value, FunctionType) and not _is_library(value.__module__):
-        # What numba compiles in its place is declared beside it, and cannot be reached from it.
-        yield inspect.getsource(sys.modules[value.__module__])
-        yield from _describe_kernel(value, seen)
     elif isinstance(value, ModuleType):
-        if not _is_library(value.__name__) and (value, names) not in seen:
+        if value.__name__.partition(".")[0] not in _LIBRARIES and (value, names) not in seen:
             seen.add((value, names))
             for name in names:
                 yield from _describe(vars(value).get(name), names, seen)
@@ -118,6 +105,8 @@ def _describe(value: Any, names: tuple[str, ...], seen: set[Any]) -> Iterator[st
             yield from _describe(part, names, seen)
     elif isinstance(value, np.ndarray):
         yield repr((value.dtype, value.shape, value.tobytes()))
+    elif isinstance(value, set):
+        yield repr(sorted(value))
     else:
         yield getattr(value, "__name__", None) or repr(value)
 
@@ -135,7 +124,3 @@ def _nested_code(code: CodeType) -> Iterator[CodeType]:
     for constant in code.co_consts:
         if isinstance(constant, CodeType):
             yield from _nested_code(constant)
-
-
-def _is_library(module_name: str) -> bool:
-    return module_name.partition(".")[0] in _LIBRARIES

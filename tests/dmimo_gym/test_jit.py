@@ -1,6 +1,9 @@
 import importlib
+import os
+import subprocess
 import sys
 
+import numba
 import pytest
 
 from dmimo_gym import jit
@@ -65,17 +68,75 @@ def test_only_an_edit_that_a_kernel_reaches_recompiles_it(run, old, new, expecte
     assert run(INNER.replace(old, new)) == expected
 
 
-def test_a_damaged_cache_is_rebuilt(run, tmp_path):
+@pytest.mark.parametrize(
+    "damage", [lambda b: b[:-100], lambda b: b"", lambda b: b[:2000] + bytes(512) + b[2512:]]
+)
+def test_a_damaged_cache_is_rebuilt(run, tmp_path, damage):
     run()
     for path in tmp_path.glob("__pycache__/*.nbc"):
-        path.write_bytes(path.read_bytes()[:-100])
+        path.write_bytes(damage(path.read_bytes()))
     assert run() == (18.0, False)
     assert run() == (18.0, True)
 
 
-def test_compiling_is_announced_once_and_loading_never(run, capsys, monkeypatch):
-    for expected in (jit.COMPILING_NOTICE + "\n", ""):
-        monkeypatch.setattr(jit, "_ANNOUNCER", jit._FirstCompilation(jit._announce))
-        with jit.announcing_compilation(), jit.announcing_compilation():
-            run()
-        assert capsys.readouterr().err == expected
+def test_a_read_only_install_is_cached_in_the_users_folder_or_not_at_all(
+    run, tmp_path, monkeypatch
+):
+    (tmp_path / "__pycache__").touch()  # a file in the way stops even the administrator
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "user"))
+    assert [run(), run()] == [(18.0, False), (18.0, True)]
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "__pycache__"))
+    assert [run(), run()] == [(18.0, False), (18.0, False)]
+
+
+@pytest.mark.parametrize(
+    "name",
+    ["NullCache", "CompileResultCacheImpl.reduce", "CompileResultCacheImpl.rebuild"],
+)
+def test_kernels_run_uncached_under_a_numba_with_other_internals(run, monkeypatch, name):
+    monkeypatch.delitem(sys.modules, "dmimo_gym.jit.cache", raising=False)
+    monkeypatch.setattr(f"numba.core.caching.{name}", None)
+    assert [run(), run()] == [(18.0, False), (18.0, False)]
+    sys.modules.pop("dmimo_gym.jit.cache", None)
+
+
+def test_processes_that_compile_other_types_at_once_leave_a_sound_cache(run, tmp_path):
+    (tmp_path / "kernel_inner.py").write_text(INNER)
+    variables = {**os.environ, "NUMBA_CACHE_DIR": ""}
+    others = [
+        subprocess.Popen(
+            [sys.executable, "-c", f"import kernel_inner; kernel_inner.scaled({value})"],
+            cwd=tmp_path,
+            env=variables,
+        )
+        for value in (3, 3.5, 1j)
+    ]
+    assert [process.wait() for process in others] == [0, 0, 0]
+    scaled = importlib.import_module("kernel_inner").scaled
+    del sys.modules["kernel_inner"]
+    assert [scaled(value) for value in (3, 3.5, 1j)] == [7, 8, 1 + 2j]
+    assert not scaled.stats.cache_misses
+
+
+@pytest.mark.parametrize("terminal", [False, True])
+def test_compiling_is_announced_once_and_loading_never(run, capsys, monkeypatch, terminal):
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: terminal)
+    monkeypatch.setattr("multiprocessing.parent_process", lambda: None)
+    monkeypatch.setattr(jit._ANNOUNCER, "done", False)
+    run()
+    assert capsys.readouterr().err == (jit.COMPILING_NOTICE + "\n" if terminal else "")
+    for source, expected in [(INNER, ""), (INNER.replace("2.0", "4.0"), jit.COMPILING_NOTICE)]:
+        jit._ANNOUNCER.done = False
+        with jit.announcing_compilation():
+            run(source)
+        assert capsys.readouterr().err.strip() == expected
+
+
+def test_the_users_own_numba_code_is_left_alone(run, tmp_path, capsys, monkeypatch):
+    monkeypatch.setattr(jit._ANNOUNCER, "done", False)
+    (tmp_path / "users_own.py").write_text("def double(value): return 2 * value")
+    double = importlib.import_module("users_own").double
+    with jit.announcing_compilation():
+        assert numba.njit(cache=True)(double)(2) == 4
+    assert len(list(tmp_path.glob("__pycache__/users_own.*.nbi"))) == 1
+    assert not capsys.readouterr().err

@@ -8,14 +8,9 @@ from concurrent.futures import CancelledError
 from contextlib import ExitStack
 from unittest import mock
 
-import numba
 import pytest
 from distributed.comm.core import CommClosedError
 from support import DMIMO, count_lines, stored_records, untimed, wait_until
-
-from dmimo_gym.envs.task import make_task
-from dmimo_gym.evaluation import ahead
-from dmimo_gym.evaluation.run.plan import make_plans
 
 # It waits at a gate on its later drops, so that a test can kill something part-way for certain.
 GATED = """
@@ -124,21 +119,3 @@ def test_each_way_to_lose_a_cluster_gives_one_line_and_status_1(dmimo, monkeypat
     ran = dmimo("compare dcc --scenario small --drops 1 --scheduler mocked")
     assert ran.status == 1 and ran.err.count("\n") == 1
     assert ran.err.startswith("dmimo: the Dask cluster lost the work")
-
-
-def test_only_shipped_policies_are_compiled_ahead_and_the_helper_ends(monkeypatch):
-    (plan,) = make_plans([make_task(scenario="lsfd")], ["dcc", "mine:make", "graph"])
-    started, popen = [], subprocess.Popen
-
-    def start(words, **options):
-        started.append((words, popen([sys.executable, "-c", "import time; time.sleep(60)"])))
-        return started[-1][1]
-
-    monkeypatch.setattr(subprocess, "Popen", start)
-    monkeypatch.setattr(ahead, "available_cores", lambda: 2)
-    with ahead.compiling_ahead(plan):
-        assert not started
-        numba.njit(lambda: 0)()
-    ((words, helper),) = started
-    assert "compare search graph --scenario small" in " ".join(words) and "decoding=lsfd" in words
-    assert helper.poll() is not None
