@@ -18,9 +18,6 @@ from dmimo_gym.escaping import printable
 from dmimo_gym.jit import announcing_compilation
 from dmimo_gym.version import __version__
 
-# Typer's releases differ in where this class lives, but not in this ancestry.
-_UsageError: Any = typer.BadParameter.__mro__[1]
-
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run `dmimo`, and return its exit status."""
@@ -31,8 +28,6 @@ def main(arguments: Sequence[str] | None = None) -> int:
     try:
         with announcing_compilation():
             return _app()(words, prog_name="dmimo", standalone_mode=False) or 0
-    except _UsageError as error:
-        return _fail(_usage_message(error), 2)
     except BrokenPipeError:  # the reader, such as `head`, has all that it wants
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 0
@@ -42,6 +37,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return _fail(str(error), 1)
     except (KeyboardInterrupt, typer.Abort):
         return _fail("interrupted", 130)
+    except Exception as error:
+        if not hasattr(error, "format_message"):  # Typer does not export its usage errors' class
+            raise
+        return _fail(_usage_message(error), 2)
 
 
 def _app() -> typer.Typer:
@@ -72,9 +71,10 @@ def _options(
 
 
 def _usage_message(error: Any) -> str:
-    message, command = error.format_message(), getattr(error.ctx, "command", None)
-    if command is None:
+    message, context = error.format_message(), getattr(error, "ctx", None)
+    if context is None:
         return message
+    command = context.command
     if hasattr(error, "option_name") and hasattr(error, "possibilities"):
         names = [name for param in command.params for name in param.opts if name.startswith("--")]
         return f"{message} Choose from: {', '.join(names)}"

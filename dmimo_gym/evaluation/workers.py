@@ -6,13 +6,15 @@ import os
 import pickle
 import signal
 import threading
+import traceback
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import CancelledError, ProcessPoolExecutor
-from concurrent.futures.process import BrokenProcessPool
+from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from dataclasses import dataclass
 from functools import partial
+from multiprocessing import resource_tracker
+from queue import SimpleQueue
 from typing import Any, TypeVar
 
 import cloudpickle
@@ -67,31 +69,77 @@ def open_workers(jobs: int = 1, scheduler: str | None = None) -> AbstractContext
 
 @contextmanager
 def _local_workers(jobs: int) -> Iterator[Workers]:
-    pool = ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn"), _follow_parent)
+    """Give each process a pipe, and a thread here that waits on it.
+
+    `ProcessPoolExecutor` has no public way to stop its work, and takes at most 61 jobs on Windows.
+    """
+    context = multiprocessing.get_context("spawn")
+    processes: dict[Any, Any] = {}  # by our end of the pipe
+    idle: SimpleQueue[Any] = SimpleQueue()
 
     def submit(*call: Any) -> Any:
-        with _interrupts_held():  # a process that starts here inherits that
-            return pool.submit(*call)
+        if len(processes) < jobs:
+            ours, theirs = context.Pipe()
+            process = context.Process(target=_serve, args=(theirs,))
+            with theirs, _interrupts_held():  # a process that starts here inherits that
+                process.start()
+                processes[ours] = process
+            idle.put(ours)
+        return threads.submit(_ask, idle, call)
 
+    threads = ThreadPoolExecutor(jobs)
     try:
         yield Workers(submit, lambda: jobs)
-    except BrokenProcessPool:
+    except BaseException:
+        for process in processes.values():
+            process.kill()
+        raise
+    finally:
+        threads.shutdown(cancel_futures=True)
+        for pipe in processes:
+            pipe.close()
+        for process in processes.values():
+            process.join()
+
+
+def _ask(idle: SimpleQueue[Any], call: tuple[Any, ...]) -> Any:
+    """Have an idle process make a call, and return or raise what it did."""
+    pipe = idle.get()
+    try:
+        pipe.send(call)
+        answer = pipe.recv_bytes()
+    except (EOFError, OSError):
         raise WorkerError(
             "a worker process died: a policy crashed it, memory ran out, or a script that "
             "uses jobs lacks `if __name__ == '__main__':`"
         ) from None
-    except BaseException:
-        _kill(pool)
-        raise
     finally:
-        pool.shutdown(cancel_futures=True)
+        idle.put(pipe)
+    result, error = pickle.loads(answer)
+    if error is not None:
+        raise error
+    return result
 
 
-def _kill(pool: Any) -> None:
-    """End the work under way, which before Python 3.14 a pool has no public way to do."""
-    for process in list(pool._processes.values()):
-        process.kill()
-    pool._result_queue._writer.close()  # or the pool could wait for the rest of half a result
+def _serve(pipe: Any) -> None:
+    """Answer calls until the pipe closes. Ctrl-C is left to the parent."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=_end_with_parent, daemon=True).start()
+    with suppress(EOFError, OSError):
+        while True:
+            function, *arguments = pipe.recv()
+            try:
+                answer = cloudpickle.dumps((function(*arguments), None))
+            except Exception as error:
+                error.add_note(f"In a worker process:\n{traceback.format_exc()}")
+                answer = cloudpickle.dumps((None, error))
+            pipe.send_bytes(answer)
+
+
+def _end_with_parent() -> None:
+    if parent := multiprocessing.parent_process():
+        parent.join()
+        os._exit(1)
 
 
 @contextmanager
@@ -99,6 +147,7 @@ def _interrupts_held() -> Iterator[None]:
     if not hasattr(signal, "pthread_sigmask"):  # Windows
         yield
         return
+    resource_tracker.ensure_running()  # now, since starting it lets interrupts through again
     before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
     try:
         yield
@@ -162,15 +211,3 @@ def _pickled(function: Callable[..., Any], item: Any) -> bytes:
 def _call(pickled: bytes) -> Any:
     function, item = cloudpickle.loads(pickled)
     return function(item)
-
-
-def _follow_parent() -> None:
-    """Leave Ctrl-C to the parent, and end when the parent is killed, which a pool does not do."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-
-    def watch() -> None:
-        if parent := multiprocessing.parent_process():
-            parent.join()
-            os._exit(1)
-
-    threading.Thread(target=watch, daemon=True).start()

@@ -1,6 +1,7 @@
 """Stable-Baselines3's `VecEnv` over the native vector environment."""
 
-from collections.abc import Sequence
+import copy
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import gymnasium as gym
@@ -25,6 +26,8 @@ class DistMIMOVecEnv(VecEnv):
         self.native: Any = gym.make_vec(env_id, num_envs, autoreset_mode="SAME_STEP", **keywords)
         native = self.native
         super().__init__(num_envs, native.single_observation_space, native.single_action_space)
+        self.seed_each([None] * num_envs)
+        self.set_options()
 
     @property
     def task(self) -> Task:
@@ -45,14 +48,23 @@ class DistMIMOVecEnv(VecEnv):
     def scenario(self, scenario: Scenario) -> None:
         self.native.scenario = scenario
 
-    def seed_each(self, seeds: Sequence[int]) -> None:
+    def seed(self, seed: int | None = None) -> Sequence[int | None]:
+        seeds = super().seed(seed)
+        self.seed_each(seeds)
+        return seeds
+
+    def seed_each(self, seeds: Sequence[int | None]) -> None:
         """Give each copy its own seed for the next reset. Equal seeds play the same drops."""
-        self._seeds = list(seeds)
+        self._next_seeds = list(seeds)
+
+    def set_options(self, options: list[dict] | dict | None = None) -> None:
+        each = [options] * self.num_envs if isinstance(options, dict) else options or []
+        self._next_options = copy.deepcopy(each)
 
     def reset(self) -> np.ndarray:
-        seeds, options = self._seeds, self._options
-        self._reset_seeds()
-        self._reset_options()
+        seeds, options = self._next_seeds, self._next_options
+        self.seed_each([None] * self.num_envs)
+        self.set_options()
         observations, _ = self.native.reset(seed=seeds)
         for index, given in enumerate(options):
             if given:
@@ -90,9 +102,9 @@ class DistMIMOVecEnv(VecEnv):
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
         if attr_name == "network":
             networks = self.native.networks
-            return [networks[index] for index in self._get_indices(indices)]
+            return [networks[index] for index in self._chosen(indices)]
         value = getattr(self.native, _PER_COPY.get(attr_name, attr_name))
-        return [value for _ in self._get_indices(indices)]
+        return [value for _ in self._chosen(indices)]
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
         self._check_all(indices)
@@ -105,8 +117,13 @@ class DistMIMOVecEnv(VecEnv):
         return [getattr(self.native, method_name)(*args, **keywords)] * self.num_envs
 
     def env_is_wrapped(self, wrapper_class: type, indices: VecEnvIndices = None) -> list[bool]:
-        return [False for _ in self._get_indices(indices)]
+        return [False for _ in self._chosen(indices)]
+
+    def _chosen(self, indices: VecEnvIndices) -> Iterable[int]:
+        if indices is None:
+            return range(self.num_envs)
+        return [indices] if isinstance(indices, int) else indices
 
     def _check_all(self, indices: VecEnvIndices) -> None:
-        if set(self._get_indices(indices)) != set(range(self.num_envs)):
+        if set(self._chosen(indices)) != set(range(self.num_envs)):
             raise InputError("the copies are one batched object: leave out `indices`")

@@ -1,9 +1,11 @@
 import json
+import multiprocessing
 import os
 import signal
 import socket
 import subprocess
 import sys
+import time
 from concurrent.futures import CancelledError
 from contextlib import ExitStack
 from unittest import mock
@@ -11,6 +13,9 @@ from unittest import mock
 import pytest
 from distributed.comm.core import CommClosedError
 from support import DMIMO, count_lines, stored_records, untimed, wait_until
+
+from dmimo_gym.errors import InputError, WorkerError, check_integer
+from dmimo_gym.evaluation.workers import open_workers
 
 # It waits at a gate on its later drops, so that a test can kill something part-way for certain.
 GATED = """
@@ -119,3 +124,27 @@ def test_each_way_to_lose_a_cluster_gives_one_line_and_status_1(dmimo, monkeypat
     ran = dmimo("compare dcc --scenario small --drops 1 --scheduler mocked")
     assert ran.status == 1 and ran.err.count("\n") == 1
     assert ran.err.startswith("dmimo: the Dask cluster lost the work")
+
+
+def test_local_workers_keep_the_order_and_pass_on_errors_and_deaths():
+    with open_workers(2) as workers:
+        answers = list(workers.map(lambda n: (n, os.getpid(), bytes(200_000)), range(40)))
+        assert [n for n, _, _ in answers] == list(range(40))
+        assert len({pid for _, pid, _ in answers} - {os.getpid()}) == 2
+        with pytest.raises(InputError, match="drops"):
+            list(workers.map(lambda n: check_integer("drops", n, 1, 5), [1, 9]))
+        with pytest.raises(WorkerError, match="a worker process died"):
+            list(workers.map(os._exit, [1]))
+    assert not multiprocessing.active_children()
+
+
+def test_an_error_here_ends_the_work_under_way():
+    with pytest.raises(ZeroDivisionError), open_workers(2) as workers:
+        for slept in workers.map(lambda seconds: time.sleep(seconds) or seconds, [0, 3600, 3600]):
+            1 / slept
+    assert not multiprocessing.active_children()
+
+
+def test_windows_has_no_limit_of_61_jobs():
+    with mock.patch.object(sys, "platform", "win32"), open_workers(64) as workers:
+        assert workers.count() == 64
