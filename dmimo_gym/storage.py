@@ -17,17 +17,41 @@ PathLike = str | os.PathLike[str]
 SETTINGS = "settings.json"
 _PARTIAL = ".partial-"
 _LOCK = ".lock"
+_CANNOT_FLUSH = (errno.EINVAL, errno.ENOTSUP, errno.ENOSYS, errno.EBADF)  # on some file systems
 
 
 @contextmanager
 def atomic_path(path: Path) -> Iterator[Path]:
-    """Yield a scratch path with the same suffix, which replaces `path` once it is whole."""
+    """Yield a scratch path with the same suffix, which replaces `path` once it is on disk."""
     scratch = path.with_name(f"{_PARTIAL}{uuid.uuid4().hex[:8]}{path.suffix}")
     try:
         yield scratch
+        flush(scratch)  # or a power cut could leave the new name on an empty file
         os.replace(scratch, path)
+        flush(path.parent)
     finally:
         scratch.unlink(missing_ok=True)
+
+
+def flush(path: Path) -> None:
+    """Wait until a file's content, or a folder's list of names, is on disk."""
+    try:
+        descriptor = os.open(path, os.O_RDONLY if path.is_dir() else os.O_RDWR)
+    except PermissionError:  # Windows opens no folders
+        return
+    try:
+        os.fsync(descriptor)
+    except OSError as error:
+        if error.errno not in _CANNOT_FLUSH:
+            raise
+    finally:
+        os.close(descriptor)
+
+
+def flush_tree(folder: Path) -> None:
+    """Flush a folder and all that it holds. After renaming it, `flush` its new parent."""
+    for path in [*folder.rglob("*"), folder]:
+        flush(path)
 
 
 @contextmanager
@@ -103,8 +127,8 @@ def run_folder(
 
     def check() -> None:
         if not (resume and path.exists()):
-            advice = "choose another folder" + ", or go on with --resume" * path.exists()
-            check_unused(folder, advice)
+            resuming = ", or go on with --resume" if path.exists() else ""
+            check_unused(folder, f"choose another folder{resuming}")
             return
         stored = read_json(path, format_name, version)["settings"]
         # Between releases much else differs too, and none of it can be put right.

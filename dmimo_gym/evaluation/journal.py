@@ -15,7 +15,7 @@ from dmimo_gym.evaluation.results import (
     has_drops,
 )
 from dmimo_gym.evaluation.run.play import Record
-from dmimo_gym.storage import SETTINGS, PathLike, read_json
+from dmimo_gym.storage import SETTINGS, PathLike, flush, read_json
 
 JOURNAL = "drops.jsonl"
 RESULTS = "results.json"
@@ -29,6 +29,7 @@ def append_records(folder: Path, comparison: Comparison, records: Iterable[Recor
             drop = range(record["drop"], record["drop"] + 1)
             if not has_drops(comparison, record["policy"], drop, record["run"]):
                 file.write(json.dumps(record, allow_nan=False) + "\n")
+    flush(folder / JOURNAL)  # before any results that rest on it are written
 
 
 def read_records(folder: Path, comparison: Comparison, version: int = FORMAT_VERSION) -> int:

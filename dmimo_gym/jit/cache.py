@@ -51,7 +51,7 @@ class KernelCache(NullCache):
                 return
             path, code = self._path(sig, cres.codegen), dumps(self._format.reduce(cres))
             scratch = path.with_suffix(f".{uuid.uuid4().hex[:8]}")
-            try:
+            try:  # with no flush, since the digest exposes what a power cut has damaged
                 scratch.write_bytes(self._digest(sig, code) + b"\n" + code)
                 scratch.replace(path)
             finally:
