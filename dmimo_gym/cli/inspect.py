@@ -49,10 +49,9 @@ def inspect(
     )
     keywords = {**options, **reading.record.keywords}
     length = keywords.pop("pilot_length", None)
-    settings = [
-        *(assignments or []),
-        *[f"pilot_length={length}"] * bool(length and "pilot_length" not in fields),
-    ]
+    settings = list(assignments or [])
+    if length and "pilot_length" not in fields:
+        settings.append(f"pilot_length={length}")
     others = {"trust_code": gain_file.trust_code, "scenario": scenario, "seed": seed}
     flags = shared.flag_words(keywords | {name: value for name, value in others.items() if value})
     document = _document(file, reading, [*flags, *(w for s in settings for w in ("--set", s))])
@@ -151,8 +150,9 @@ def _text(document: dict[str, Any]) -> str:
             [t, *(f"{v:.1f}" for v in spread[k].values())] for k, t in titles.items() if spread[k]
         ]
         table = terminal.text_table([f"SNR (dB) at {spread['power_mw']:g} mW", *_QUANTILES], rows)
-        absent = spread["num_absent_links"]
-        parts.append(table + f"\n{plural(absent, 'link')} absent, and not counted" * bool(absent))
+        if absent := spread["num_absent_links"]:
+            table += f"\n{plural(absent, 'link')} absent, and not counted"
+        parts.append(table)
         pinned = command_line(document["flags"]) or "none are needed"
         parts.append(printable(f"Flags that pin this reading: {pinned}"))
     return "\n\n".join(parts)

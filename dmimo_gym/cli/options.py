@@ -1,9 +1,7 @@
 """The options that commands share, and the task that they describe."""
 
-import ast
 import functools
 import inspect
-import json
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -17,8 +15,7 @@ from dmimo_gym.files.importer.inference.levels import UNITS
 from dmimo_gym.files.networks import load_networks
 from dmimo_gym.model.mobility import MOBILITY_FIELDS
 from dmimo_gym.model.scenario import NAMED_SCENARIOS, SCENARIO_FIELDS
-
-_WORDS = {"true": True, "false": False, "none": None, "null": None}
+from dmimo_gym.policies.options import parse_value
 
 ScenarioOption = Annotated[
     str | None, Option("--scenario", help=f"{', '.join(NAMED_SCENARIOS)}, or a TOML file.")
@@ -117,25 +114,6 @@ def with_gain_file(path_parameter: str) -> Callable[[Callable[..., Any]], Callab
         return run
 
     return decorate
-
-
-def parse_value(text: str) -> Any:
-    """Read a number, a list, true, false or none as such, and anything else as text."""
-    if (word := text.strip().lower()) in _WORDS:
-        return _WORDS[word]
-    for read in (int, float, json.loads, _sequence):
-        try:
-            return read(text)
-        except (ValueError, SyntaxError, TypeError, RecursionError):
-            continue
-    return text.strip()
-
-
-def _sequence(text: str) -> Any:
-    """Read a list as Python prints it, such as `[(0, 0), (50, 0)]`."""
-    if not text.strip().startswith(("(", "[")):
-        raise ValueError(text)
-    return ast.literal_eval(text.strip())
 
 
 def parse_fields(assignments: list[str] | None) -> dict[str, Any]:

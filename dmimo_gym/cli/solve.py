@@ -63,7 +63,7 @@ def solve(
     )
     if out:
         written = decisions.write_decisions(out, document)
-        locked = f", since another program may have {out} open" * (written != out)
+        locked = f", since another program may have {out} open" if written != out else ""
         terminal.note(f"wrote {written}{locked}")
     if as_json:
         print(json.dumps(document))
@@ -88,10 +88,11 @@ def _drop_text(document: dict[str, Any], index: int) -> str:
     ]
     headers = ["UE", "Pilot", "Power (mW)", "SE (bit/s/Hz)", "QoS", "APs"]
     utility = f"{document['utility_title']} {drop['utility']:.2f} {document['utility_unit']}, "
+    if document["scenario"]["goal"] == "sum-se":
+        utility = ""
     title = (
-        f"Drop {index + 1} of {len(document['drops'])}, by {document['policy']}: "
-        + utility * (document["scenario"]["goal"] != "sum-se")
-        + f"sum SE {drop['sum_se']:.2f}, objective {drop['objective']:.2f}, "
+        f"Drop {index + 1} of {len(document['drops'])}, by {document['policy']}: {utility}"
+        f"sum SE {drop['sum_se']:.2f}, objective {drop['objective']:.2f}, "
         f"reward {drop['reward']:.2f}; {drop['sleeping_aps']} of {len(aps)} APs asleep"
     )
     short = [label for label, met in zip(ues, drop["qos_met"], strict=True) if not met]

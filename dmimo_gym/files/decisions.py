@@ -100,10 +100,10 @@ def _write_csv(path: Path, document: dict[str, Any]) -> None:
     header = ["drop", "ue", "pilot", "power", "power_mw", "se", "qos_met"]
     # Only another goal adds columns, so programs that read version 1 by position go on working.
     other_goal = document["scenario"]["goal"] != "sum-se"
-    added = [*_GOAL_COLUMNS, "utility_unit"] * other_goal
+    added = [*_GOAL_COLUMNS, "utility_unit"] if other_goal else []
     rows = [[*header, *document["ap_labels"], *added, "format_version"]]
     for number, drop in enumerate(document["drops"], 1):
-        totals = [*(drop[key] for key in _GOAL_COLUMNS), document["utility_unit"]] * other_goal
+        totals = [drop[key] if key in _GOAL_COLUMNS else document[key] for key in added]
         for ue, label in enumerate(document["ue_labels"]):
             figures = [drop[key][ue] for key in ("power", "power_mw", "se")]
             links = [row[ue] for row in drop["association"]]

@@ -148,12 +148,15 @@ def _summary(reading: Reading) -> str:
     ]
     for topic, value, basis, reason in record.choices:
         if topic == "layout":
-            parts += [f"read {value}"] * (value != "a matrix")
-            parts += [reason] * reason.startswith(("took", "left"))
+            if value != "a matrix":
+                parts.append(f"read {value}")
+            if reason.startswith(("took", "left")):
+                parts.append(reason)
         elif topic == "pilots" and value.startswith("assigned"):
             parts.append(f"{scenario.pilot_length} pilots {value}")
         elif basis == "evidence":
-            parts.append(f"inferred {topic}={value}" + f", as {reason}" * (topic == "units"))
+            because = f", as {reason}" if topic == "units" else ""
+            parts.append(f"inferred {topic}={value}{because}")
         elif basis == "convention" and (topic != "pilot_length" or "uses" in reason):
             parts.append(f"assumed {topic}={value} ({reason})")
     return "; ".join(parts)

@@ -33,7 +33,7 @@ def sweep_figure(field: str, points: Sequence[dict[str, Any]], values: Sequence[
     places = np.array([point["value"] for point in points] if numeric else range(len(points)))
     order = places.argsort()
     ticks = [
-        short_label(value) + f"\n({point['utility']['unit']})" * (unit is None)
+        short_label(value) + (f"\n({point['utility']['unit']})" if unit is None else "")
         for value, point in zip(values, points, strict=True)
     ]
     handles = {}
@@ -46,7 +46,8 @@ def sweep_figure(field: str, points: Sequence[dict[str, Any]], values: Sequence[
             handles[label] = axes.errorbar(places[order], means, errors, capsize=3, **look)
         if not numeric or len(points) <= 6:
             axes.set_xticks(places, ticks, rotation=0 if numeric else 15)
-        swept_unit = unit if field in _IN_REWARD_UNITS else "bit/s/Hz" * (field == "min_se")
+        own_unit = "bit/s/Hz" if field == "min_se" else ""
+        swept_unit = unit if field in _IN_REWARD_UNITS else own_unit
         axes.set(xlabel=with_unit(field, swept_unit), ylabel=title)
     row[0].set_title("Bars: 95% CI", fontsize="medium", loc="left")
     add_legend(figure, handles)

@@ -1,9 +1,11 @@
-"""A policy's options, as in `generalist[passes=3]`."""
+"""A policy's options, as in `generalist[passes=3]`, and values that are typed as text."""
 
 import ast
 import inspect
+import json
 import re
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from typing import Any
 
 from dmimo_gym.errors import InputError
@@ -24,7 +26,7 @@ def split_options(text: str) -> tuple[str, dict[str, Any]]:
         if key in options or not value:
             fault = "is given twice" if key in options else "has no value"
             raise InputError(f"{text}: the option {key} {fault}")
-        options[key] = _value(value)
+        options[key] = parse_value(value, only_python=True)
     return match[1], options
 
 
@@ -46,10 +48,17 @@ def check_options(
             raise InputError(f"{name} has no option {key!r}: {offer}")
 
 
-def _value(text: str) -> Any:
-    if text.lower() in _WORDS:
-        return _WORDS[text.lower()]
-    try:
-        return ast.literal_eval(text)
-    except (ValueError, SyntaxError):
-        return text
+def parse_value(text: str, only_python: bool = False) -> Any:
+    """Read a number, a list, true, false or none as such, and anything else as text.
+
+    With `only_python`, spellings that are not Python's, such as `inf` and `null`, stay text.
+    """
+    text = text.strip()
+    words = _WORDS if only_python else {**_WORDS, "null": None}
+    if text.lower() in words:
+        return words[text.lower()]
+    readers: list[Callable[[str], Any]] = [] if only_python else [int, float, json.loads]
+    for read in [*readers, ast.literal_eval]:
+        with suppress(ValueError, SyntaxError, TypeError, RecursionError):
+            return read(text)
+    return text

@@ -29,12 +29,6 @@ def policy_names() -> list[str]:
     return sorted(_registered("policies"))
 
 
-def is_shipped(name: str) -> bool:
-    """Return whether `name` is one of this package's own policies."""
-    point = _registered("policies").get(name)
-    return point is not None and point.dist is not None and point.dist.name == "dmimo-gym"
-
-
 def make_policy(name: Any, env: Any, **options: Any) -> Policy:
     """Return a policy for `env` with the `predict` of a Stable-Baselines3 model.
 

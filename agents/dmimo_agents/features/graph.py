@@ -7,6 +7,7 @@ import numpy as np
 
 TINY = 1e-30
 LIMIT = 4.0
+single: Any = np.float32  # twice as many fit in a vector register
 
 
 class Graph(NamedTuple):

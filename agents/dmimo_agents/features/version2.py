@@ -5,11 +5,11 @@ Each input is one line: its name, its value, and the centre and spread that scal
 
 import math
 import weakref
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from dmimo_agents.features.graph import LIMIT, TINY, Graph, Input
+from dmimo_agents.features.graph import LIMIT, TINY, Graph, Input, single
 from dmimo_agents.features.measurement import (
     Candidates,
     Marginals,
@@ -25,7 +25,6 @@ from dmimo_gym.model.uplink.receivers.lsfd import Ideal
 
 NUM_POWER_BASES = 3
 LINEAR, LOG, SIGNED_LOG = range(3)
-single: Any = np.float32  # twice as many fit in a vector register
 
 # fmt: off
 PASSES_INPUT = Input("passes so far", lambda m: math.log1p(min(m.passes_before, 4)), 1.1, 0.6)

@@ -4,16 +4,14 @@ At this size torch spends most of its time between operations. A test holds the 
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from dmimo_agents.features.graph import Graph
+from dmimo_agents.features.graph import Graph, single
 from dmimo_agents.gnn.architecture import LOGIT_SCALE, POWER_RANGE, POWER_SCALE, Architecture
 from dmimo_gym.arrays import Integers, Singles
 from dmimo_gym.jit import compiled
-
-single: Any = np.float32
 
 
 class Weights(NamedTuple):

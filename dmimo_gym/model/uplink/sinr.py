@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dmimo_gym.arrays import Floats, Integers
+from dmimo_gym.arrays import Flags, Floats, Integers
 from dmimo_gym.jit import compiled
 from dmimo_gym.model.scenario import Scenario
 
@@ -152,6 +152,16 @@ def sharers_of(sharers: Sharers, ue: int) -> Integers:
 
 
 @compiled
+def serving_aps(weights: Flags | Floats, room: Integers) -> Integers:
+    """Return the APs at which one UE's links or `weights`, (M,), are not 0. They fill `room`."""
+    count = 0
+    for ap in range(len(weights)):  # without a branch, which no processor could predict
+        room[count] = ap
+        count += weights[ap] != 0
+    return room[:count]
+
+
+@compiled
 def received_power(channel: Channel, power: Floats) -> Floats:
     """Return all that disturbs each AP's combiners, noise included, over the noise, (M,)."""
     num_ues, num_aps = channel.leak.shape
@@ -203,14 +213,12 @@ def power_coupling(
     num_ues, num_aps = weights.shape
     own, cross = np.zeros(num_ues), np.zeros((num_ues, num_ues))
     quality, gain, amplitude = channel.quality, channel.array_gain, np.empty(num_ues)
-    serving = np.empty(num_aps, np.uint64)
+    room = np.zeros(num_aps, np.int64)
     for ue in range(num_ues):
-        sharers, noise, count = sharers_of(channel.sharers, ue), 0.0, 0
-        for any_ap in range(num_aps):  # without a branch, which no processor could predict
-            serving[count] = any_ap
-            count += weights[ue, any_ap] != 0
+        sharers, serving = sharers_of(channel.sharers, ue), serving_aps(weights[ue], room)
+        noise, count = 0.0, len(serving)
         for link in range(count):
-            ap = serving[link]
+            ap = np.uint64(serving[link])
             variance = squared_weights[ue, ap] * quality[ue, ap] * channel.snr[ue, ap]
             noise += variance
             for other in range(num_ues):
@@ -218,7 +226,7 @@ def power_coupling(
         for sharer in sharers:
             total = 0.0
             for link in range(count):
-                ap = serving[link]
+                ap = np.uint64(serving[link])
                 total += weights[ue, ap] * quality[ue, ap] * channel.snr[sharer, ap]
             amplitude[sharer] = total
         own[ue], amplitude[ue] = gain * amplitude[ue] ** 2, 0.0

@@ -55,7 +55,9 @@ def reproduce(
         f"Figure 6: run to convergence, the relaxed objective rises by a further {gain.ours:.2f}% "
         f"[{gain.low:.2f}, {gain.high:.2f}]."
     )
-    parts = [_claims_table(claims), continuation, *[_readings_table(by_reading)] * readings]
+    parts = [_claims_table(claims), continuation]
+    if readings:
+        parts.append(_readings_table(by_reading))
     print(json.dumps(document, indent=1) if as_json else "\n\n".join(parts))
     terminal.note(f"wrote {out}")
 

@@ -60,7 +60,7 @@ class Arranged(NamedTuple):
         if self.array.locate:
             return self.array.locate(saved)
         row, column = (i + 1 for i, r in zip(saved, self.order, strict=True) if r in ("ap", "ue"))
-        drop = f" of drop {index[0] + 1}" * ("drop" in self.order)
+        drop = f" of drop {index[0] + 1}" if "drop" in self.order else ""
         return f"row {row}, column {column}{drop}", "is NaN"
 
 
@@ -80,7 +80,7 @@ def arrange(
         raise InputError(f"--axes names {len(flags.axes)} axes, but {_described(gains)}")
     gains = unstacked(gains, flags, record)
     is_stacked = gains.values.ndim > saved_ndim
-    names = ("drop",) * is_stacked + flags.axes if flags.axes else None
+    names = ("drop", *flags.axes) if is_stacked and flags.axes else flags.axes or None
     if names:
         gains, names = with_parts_joined(*split_axes(gains, names, stated, sizes))
     case = Case(gains, others, stated, _orders(gains.values.ndim))
@@ -135,7 +135,8 @@ def _aps_first(order: Order) -> bool:
 def _described(gains: Array) -> str:
     names = [f"{axis.name!r}" for axis in gains.axes if axis.name]
     ids = f", along {listed(names)}" if len(names) == gains.values.ndim else ""
-    ids = ids or ", along its columns of ids" * (not gains.has_habit)
+    if not ids and not gains.has_habit:
+        ids = ", along its columns of ids"
     return f"{gains.title} has shape {gains.values.shape}{ids}"
 
 
@@ -148,7 +149,8 @@ def _remedy(gains: Array, saved_ndim: int) -> str:
         )
     if saved_ndim == 2:
         return "set --rows to aps or ues" if gains.has_habit else "set --axes to ap,ue or ue,ap"
-    return "set --axes, such as drop,ap,ue" + ", or --drop-axis and --rows" * gains.has_habit
+    others = ", or --drop-axis and --rows" if gains.has_habit else ""
+    return f"set --axes, such as drop,ap,ue{others}"
 
 
 def _check_counts(case: Case, record: Record) -> None:
@@ -191,7 +193,7 @@ def _by_convention(
     if gains.values.dtype.kind != "c" and not gains.has_habit and len(plain) == 1:
         return plain[0]
     if gains.values.dtype.kind == "c" or not gains.has_habit or not (plain or gains.layout):
-        kind = "its values are complex channels, and " * (gains.values.dtype.kind == "c")
+        kind = "its values are complex channels, and " if gains.values.dtype.kind == "c" else ""
         raise InputError(
             f"{kind}{_described(gains)}, but nothing says which axis is which: {remedy}"
         )
@@ -296,7 +298,7 @@ def _explain(
     if means or is_channel:
         num_samples = math.prod(shape[axis] for axis in means)
         what = "squared magnitude" if is_channel else "linear gain"
-        over = f", on axis {listed(means)}" * bool(means)
+        over = f", on axis {listed(means)}" if means else ""
         how = "flag" if len(allowed) == 1 else "evidence"
         record.choose(
             "gain", f"the mean {what} of {plural(num_samples, 'sample')}{over}", how, why[how]

@@ -74,7 +74,7 @@ def _labelled_role(labels: tuple[str, ...] | None, loose: bool) -> str | None:
         nodes = [role for role in roles if role in ("ap", "ue")] or [
             r for r in roles if r == "drop"
         ]
-        votes.update(dict.fromkeys(nodes, count * (len(nodes) == 1)))
+        votes.update(dict.fromkeys(nodes, count if len(nodes) == 1 else 0))
     return next((role for role, count in votes.items() if count > len(labels or ()) / 2), None)
 
 

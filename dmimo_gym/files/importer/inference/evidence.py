@@ -60,7 +60,8 @@ def weigh(
         possible = [answer for answer in answers if answer in clue.allowed]
         if agreed:
             left = agreed
-            told += [clue] * (len(possible) < len(answers))
+            if len(possible) < len(answers):
+                told.append(clue)
         elif clue.firm and possible:
             raise InputError(f"{reasons(told)}, but {clue.reason}: {remedy}")
         elif clue.firm:
@@ -83,7 +84,7 @@ def listed(items: Sequence[object], most: int = 12) -> str:
 
 def plural(count: int, noun: str) -> str:
     """Return "1 drop" or "2 drops"."""
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+    return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"
 
 
 def is_whole(value: float, low: int, high: float = math.inf) -> bool:

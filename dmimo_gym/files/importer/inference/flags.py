@@ -67,9 +67,11 @@ def matches(patterns: Sequence[str], *names: str) -> bool:
 
 
 def _items(given: Any) -> tuple[str, ...]:
+    if given is None:
+        return ()
     if isinstance(given, str):
         given = given.split(",")
-    items = given if isinstance(given, Sequence) else [given] * (given is not None)
+    items = given if isinstance(given, Sequence) else [given]
     return tuple(str(item).strip() for item in items)
 
 

@@ -71,10 +71,12 @@ class _Sheet:
 
     def note_margins(self, columns: Columns) -> None:
         if lines := self.table.heading_lines:
-            shown = ", ".join(map(str, lines[:5])) + ", ..." * (len(lines) > 5)
-            self.notes.append(f"took row{'s' * (len(lines) > 1)} {shown} as titles or labels")
+            shown = ", ".join(map(str, lines[:5])) + (", ..." if len(lines) > 5 else "")
+            noun = "rows" if len(lines) > 1 else "row"
+            self.notes.append(f"took {noun} {shown} as titles or labels")
         if numbers := [column + self.table.first_column for column in columns.keys]:
-            self.notes.append(f"took column{'s' * (len(numbers) > 1)} {listed(numbers)} as labels")
+            noun = "columns" if len(numbers) > 1 else "column"
+            self.notes.append(f"took {noun} {listed(numbers)} as labels")
         for column in columns.unused:
             self.skipped.append(self.table.header[column] or str(column + self.table.first_column))
             self.notes.append(f"left out column {self.skipped[-1]!r}")

@@ -223,7 +223,7 @@ def choose_length(
             )
     else:
         length = usual
-        uses = f", of which the file uses {used}" * bool(used)
+        uses = f", of which the file uses {used}" if used else ""
         record.choose("pilot_length", length, "convention", f"the scenario's{uses}")
     record.keywords["pilot_length"] = length
     return length

@@ -37,9 +37,8 @@ def statements(arrays: Iterable[Array], caption: str) -> list[Statement]:
         if one and values.dtype.kind in "iuf" and values.min() == values.max():
             found.append(Statement(array.own_name, float(values.flat[0])))
     for name, value in re.findall(rf"\b([^\W\d]\w*)(?: ?[=:] ?| )({_NUMBER})\b", caption):
-        found += [Statement(name, float(value))] * (
-            len(name) > 1 or f"{name} {value}" not in caption
-        )
+        if len(name) > 1 or f"{name} {value}" not in caption:
+            found.append(Statement(name, float(value)))
     for value, name in re.findall(r"(?i)\b(\d+) (aps|ues|users|pilots)\b", caption):
         found.append(Statement(f"number of {name}", float(value)))
     return found

@@ -163,9 +163,8 @@ def _units(
             fitting = [rare]
     if not fitting:
         seems = levels.other_look(gains.values) if not is_channel else None
-        raise InputError(
-            f"{span} fit no usual units{f' and seem to be {seems}' * bool(seems)}: {remedy}"
-        )
+        guess = f" and seem to be {seems}" if seems else ""
+        raise InputError(f"{span} fit no usual units{guess}: {remedy}")
     clues = [
         Clue(fitting, f"{span} are plausible only as {' or '.join(fitting)}"),
         *_word_clues(texts),

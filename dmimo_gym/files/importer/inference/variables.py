@@ -165,7 +165,7 @@ def _check_unreadable(arrays: list[Array], best: Claim, several: bool) -> None:
             may_be = (named and best > Claim.LIKE_GAINS) or (unnamed and best > Claim.NAMED_POWERS)
         if array.problem and may_be:
             hint = "; if the gains are elsewhere in the file, name them with --variable"
-            raise InputError(_problem(array) + hint * (several and best < Claim.NONE))
+            raise InputError(_problem(array) + (hint if several and best < Claim.NONE else ""))
 
 
 def _problem(array: Array) -> str:
@@ -185,12 +185,13 @@ def _last_resort(arrays: list[Array], looks: dict[str, Look], flags: Flags) -> t
         _problem(a) if a.problem else f"{a.title} seems to hold {looks[a.name].seems}"
         for a in shown
     ]
-    remedies = [
-        *["--variable"] * any(a.name for a in matrices),
-        *["--units"] * bool(matrices),
-        *["--keep '*'"] * any(a.only_other for a in shown),
-    ]
-    remedy = f"; if these are gains after all, set {listed(remedies)}" * bool(remedies)
+    might_help = {
+        "--variable": any(a.name for a in matrices),
+        "--units": bool(matrices),
+        "--keep '*'": any(a.only_other for a in shown),
+    }
+    remedies = [flag for flag, helps in might_help.items() if helps]
+    remedy = f"; if these are gains after all, set {listed(remedies)}" if remedies else ""
     raise InputError(f"it holds no matrix of gains: {listed(seen, 6)}{remedy}")
 
 

@@ -19,6 +19,7 @@ from dmimo_gym.model.uplink.sinr import (
     link_terms,
     pilot_sharers,
     received_power,
+    serving_aps,
 )
 
 
@@ -99,15 +100,6 @@ def decorrelate(links: Whitened, on: Floats) -> float:
 
 
 @compiled
-def _serving(served: Flags, room: Integers) -> Integers:
-    count = 0
-    for ap in range(len(served)):
-        room[count] = ap
-        count += served[ap]
-    return room[:count]
-
-
-@compiled
 def _signal_and_interference(batch: Batch, links: Flags, sent: Floats) -> tuple[Floats, Floats]:
     num_drops, num_decisions, num_ues, num_aps = links.shape
     sinr, room, all_on = np.empty(sent.shape), np.zeros(num_aps, np.int64), np.ones(num_aps)
@@ -119,7 +111,7 @@ def _signal_and_interference(batch: Batch, links: Flags, sent: Floats) -> tuple[
             power = sent[drop, decision]
             received = received_power(channel, power)
             for ue in range(num_ues):
-                aps = _serving(links[drop, decision, ue], room)
+                aps = serving_aps(links[drop, decision, ue], room)
                 whitened = whiten(link_terms(channel, ue, aps, power, received))
                 sinr[drop, decision, ue] = decorrelate(whitened, all_on[: len(aps)])
     return sinr, np.ones(sent.shape)
@@ -155,7 +147,7 @@ def _weights(channel: Channel, links: Flags, power: Floats) -> Floats:
     weights, room, all_on = np.zeros(links.shape), np.zeros(num_aps, np.int64), np.ones(num_aps)
     received = received_power(channel, power)
     for ue in range(num_ues):
-        aps = _serving(links[ue], room)
+        aps = serving_aps(links[ue], room)
         on = all_on[: len(aps)]
         best = _best_weights(_solved(channel, ue, aps, on, power, received)[0], on)
         for link, ap in enumerate(aps):
