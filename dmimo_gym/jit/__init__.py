@@ -22,16 +22,21 @@ _OPTIONS: dict[str, Any] = {
 }
 
 
-def compiled(function: Function) -> Function:
+def compiled(function: Function, **more_options: Any) -> Function:
     """Compile with Numba on first call, and cache the result wherever a folder is writable."""
-    kernel: Any = numba.njit(**_OPTIONS)(function)
+    kernel: Any = numba.njit(**_OPTIONS, **more_options)(function)
     # Numba has no public hook for a cache. If this fails, the kernel compiles in each process.
     with contextlib.suppress(Exception):
         from dmimo_gym.jit.cache import KernelCache
 
-        kernel._cache = KernelCache(function, _OPTIONS)
+        kernel._cache = KernelCache(kernel)
     _ANNOUNCER.kernels.add(kernel)
     return cast(Function, kernel)
+
+
+def inlined(function: Function) -> Function:
+    """Compile a kernel into its callers, where a call would cost as much as its work."""
+    return compiled(function, forceinline=True)
 
 
 @contextlib.contextmanager

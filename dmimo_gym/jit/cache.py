@@ -30,9 +30,9 @@ class KernelCache(NullCache):
     whose internals have changed.
     """
 
-    def __init__(self, function: Any, options: dict[str, Any]) -> None:
-        self._function, self._options = function, options
-        self._format = CompileResultCacheImpl(function)  # raises if no folder is writable
+    def __init__(self, kernel: Any) -> None:
+        self._kernel = kernel
+        self._format = CompileResultCacheImpl(kernel.py_func)  # raises if no folder is writable
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         """Return the compiled code for the argument types `sig`, or None."""
@@ -58,7 +58,7 @@ class KernelCache(NullCache):
                 scratch.unlink(missing_ok=True)
 
     def _path(self, sig: Any, codegen: Any) -> Path:
-        function = self._function
+        function = self._kernel.py_func
         variant = (function.__qualname__, sig, codegen.magic_tuple(), sys.version_info[:2])
         tag = hashlib.sha256(repr(variant).encode()).hexdigest()[:12]
         name = f"{function.__module__.rpartition('.')[2]}.{function.__name__}-{tag}.nbc"
@@ -66,13 +66,13 @@ class KernelCache(NullCache):
 
     def _digest(self, sig: Any, code: bytes) -> bytes:
         parts = [numba.__version__, np.__version__, *_describe_types(sig)]
-        parts += _describe(tuple(self._options.items()), (), set())
-        parts += _describe_kernel(self._function, set())
+        parts += _describe_kernel(self._kernel, set())
         return hashlib.sha256("\n".join(parts).encode() + code).hexdigest().encode()
 
 
-def _describe_kernel(function: Any, seen: set[Any]) -> Iterator[str]:
-    """Yield text that changes whenever the function, or anything that it reaches, does."""
+def _describe_kernel(kernel: Any, seen: set[Any]) -> Iterator[str]:
+    """Yield text that changes whenever the kernel, or anything that it reaches, does."""
+    function = kernel.py_func
     yield f"{function.__module__}:{function.__qualname__}"
     if function in seen:
         return
@@ -84,14 +84,14 @@ def _describe_kernel(function: Any, seen: set[Any]) -> Iterator[str]:
         names += code.co_names
     reached = [function.__globals__.get(name) for name in dict.fromkeys(names)]
     reached += [cell.cell_contents for cell in function.__closure__ or ()]
-    for value in [*reached, function.__defaults__]:
+    for value in [*reached, function.__defaults__, *kernel.targetoptions.items()]:
         yield from _describe(value, tuple(names), seen)
 
 
 def _describe(value: Any, names: tuple[str, ...], seen: set[Any]) -> Iterator[str]:
     """Yield text for a value that a kernel reads. `names` hold the attributes that it uses."""
     if hasattr(value, "py_func"):
-        yield from _describe_kernel(value.py_func, seen)
+        yield from _describe_kernel(value, seen)
     elif isinstance(value, ModuleType):
         if value.__name__.partition(".")[0] not in _LIBRARIES and (value, names) not in seen:
             seen.add((value, names))

@@ -10,7 +10,7 @@ from dmimo_gym import jit
 
 INNER = """
 from typing import NamedTuple
-from dmimo_gym.jit import compiled
+from dmimo_gym.jit import compiled, inlined
 
 SCALE = 2.0
 
@@ -60,6 +60,7 @@ def run(tmp_path, monkeypatch):
         ("+ 1.0", "+ 5.0", (22.0, False)),
         ("SCALE = 2.0", "SCALE = 3.0", (28.0, False)),
         ("left: float\n    right: float", "right: float\n    left: float", (18.0, False)),
+        ("@compiled", "@inlined", (18.0, False)),
         ("before", "after", (18.0, True)),
     ],
 )

@@ -200,8 +200,8 @@ def _fill_links(
                 ideal_weight=Raw(3 * ideal.weights[at] * per_weight, SIGNED_LOG, 0.7, 0.7),
                 room_to_ideal=Raw(room, LOG, -1.8, 1.0),
             )
-            for index in range(NUM_LINK_INPUTS):
-                features[index, ue * count + link] = inputs[index].value
+            for index, raw in enumerate(inputs):  # indexing the tuple is three times as slow
+                features[index, np.uint64(ue * count + link)] = raw.value
     for index in range(NUM_LINK_INPUTS):
         _scale(features[index], inputs[index])
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dmimo_gym.arrays import Floats
-from dmimo_gym.jit import compiled
+from dmimo_gym.jit import compiled, inlined
 from dmimo_solvers.algorithm1.surrogate import AssociationBlock, PowerBlock
 
 _MAX_STEPS = 200
@@ -193,7 +193,7 @@ def _advance(bounds: _Inequalities, barrier: float, share: float) -> tuple[float
     return length, gap
 
 
-@compiled
+@inlined
 def _weighted_gram(rows: Floats, weights: Floats, gram: Floats) -> None:
     """Fill the lower triangle of `gram` with `rows @ diag(weights) @ rows.T`."""
     for row in range(len(rows)):
@@ -204,7 +204,7 @@ def _weighted_gram(rows: Floats, weights: Floats, gram: Floats) -> None:
             gram[row, column] = total
 
 
-@compiled
+@inlined
 def _solve_positive_definite(matrix: Floats, vector: Floats) -> None:
     """Cholesky's method in place. LAPACK's has more overhead, and stops at a tiny pivot."""
     size = len(vector)
