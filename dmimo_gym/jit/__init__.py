@@ -35,8 +35,8 @@ def compiled(function: Function, **more_options: Any) -> Function:
 
 
 def inlined(function: Function) -> Function:
-    """Compile a kernel into its callers, where a call would cost as much as its work."""
-    return compiled(function, forceinline=True)
+    """Compile a kernel into its callers, where that has been measured to be faster."""
+    return compiled(function, inline="always")
 
 
 @contextlib.contextmanager
