@@ -1,10 +1,8 @@
 """A Gymnasium benchmark for link association and power control in distributed massive MIMO."""
 
-import gymnasium
-
+from dmimo_gym.envs.curriculum import pass_scenarios_through_wrappers
 from dmimo_gym.envs.layout import Layout
 from dmimo_gym.envs.multi_agent import parallel_env
-from dmimo_gym.envs.task import MOBILE_ID, PILOTS_ID, STATIC_ID
 from dmimo_gym.envs.wrappers import DictSpaces
 from dmimo_gym.errors import InputError, SolverError
 from dmimo_gym.evaluation.benchmark.run import benchmark
@@ -59,18 +57,4 @@ __all__ = [
     "wrapped_distance_m",
 ]
 
-gymnasium.register(
-    STATIC_ID,
-    entry_point="dmimo_gym.envs.single:DistMIMOEnv",
-    vector_entry_point="dmimo_gym.envs.vector:DistMIMOVectorEnv",
-)
-gymnasium.register(
-    MOBILE_ID,
-    entry_point="dmimo_gym.envs.single:DistMIMOMobileEnv",
-    vector_entry_point="dmimo_gym.envs.vector:DistMIMOMobileVectorEnv",
-)
-gymnasium.register(
-    PILOTS_ID,
-    entry_point="dmimo_gym.envs.single:DistMIMOPilotsEnv",
-    vector_entry_point="dmimo_gym.envs.vector:DistMIMOPilotsVectorEnv",
-)
+pass_scenarios_through_wrappers()

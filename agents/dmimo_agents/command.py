@@ -7,7 +7,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from dmimo_gym.cli import options as shared
-from dmimo_gym.envs.task import STATIC_ID
+from dmimo_gym.envs.ids import STATIC_ID
 from dmimo_gym.errors import check_choices, require_extra
 from dmimo_gym.escaping import printable
 
@@ -33,7 +33,7 @@ def train(
     env: shared.EnvOption = STATIC_ID,
     seed: shared.SeedOption = 0,
     drops: Annotated[
-        int | None, Option(help="Validation drops. Default: 100, or fewer if large or mobile.")
+        int | None, Option(help="Validation drops. Default: 100, or fewer if large or long.")
     ] = None,
     checkpoints: Annotated[int, Option(help="How many times to save and validate.")] = 20,
     start: Annotated[

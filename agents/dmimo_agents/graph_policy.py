@@ -20,9 +20,9 @@ from dmimo_agents.gnn.architecture import ENDS, Architecture
 from dmimo_agents.gnn.network import GraphNetwork, as_batch
 from dmimo_gym import Layout, Policy, Scenario
 from dmimo_gym.arrays import Singles
-from dmimo_gym.envs.task import Task, task_of
+from dmimo_gym.envs.ids import MOBILE_ID, STATIC_ID
+from dmimo_gym.envs.task import make_task, task_of
 from dmimo_gym.errors import check_integer
-from dmimo_gym.model.mobility import Mobility
 
 _LEAST_POWER = 1e-6
 _RADIO_FIELDS = (
@@ -142,7 +142,7 @@ class GraphPolicy(ActorCriticPolicy):
         drops = zip(*self.layout.read_channel(rows), last_links, strict=True)
         if self.architecture.version == 1:
             return [version1.build_graph(scenario, *drop) for drop in drops]
-        task = Task(scenario, Mobility() if self.layout.mobile else None)
+        task = make_task(MOBILE_ID if self.architecture.mobile else STATIC_ID, scenario)
         situations = [Situation(task, *drop) for drop in drops]
         count = min(version1.NUM_CANDIDATES, scenario.num_aps)
         measured = (Measurement(one, one.first_decision(), count) for one in situations)

@@ -13,6 +13,7 @@ from dmimo_agents.gnn.training_range import TrainingRange
 from dmimo_agents.gnn.weights import read_weights
 from dmimo_gym import InputError, Policy
 from dmimo_gym.errors import require_extra
+from dmimo_gym.policies.base import RULE
 
 SHIPPED = Path(__file__).with_name("shipped")
 
@@ -39,7 +40,9 @@ def graph_untrained(env: Any) -> Policy:
     """Return the graph network before any training, which plays its simple rule."""
     architecture = Architecture(num_layers=0)
     zeros = {name: np.zeros(shape, np.float32) for name, shape in architecture.shapes().items()}
-    return GraphAgent(env, Weights(architecture, zeros))
+    agent = GraphAgent(env, Weights(architecture, zeros))
+    agent.kind = RULE
+    return agent
 
 
 def generalist_search(env: Any, passes: int | None = None) -> Policy:

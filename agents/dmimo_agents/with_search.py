@@ -8,7 +8,7 @@ import numpy as np
 import dmimo_solvers
 from dmimo_agents.gnn.agent import GraphAgent
 from dmimo_gym.arrays import Singles
-from dmimo_gym.policies.base import BatchPolicy
+from dmimo_gym.policies.base import HYBRID, BatchPolicy
 from dmimo_solvers.handovers import NEW_LINK_SHARE
 from dmimo_solvers.precision import surviving_float32
 
@@ -16,7 +16,7 @@ from dmimo_solvers.precision import surviving_float32
 class SearchFromAgent(BatchPolicy):
     """Plays `search` from the agent's answer, or `search-handover` where UEs move."""
 
-    chooses_pilots = True
+    kind, chooses_pilots = HYBRID, True
 
     def __init__(self, env: Any, agent: GraphAgent) -> None:
         super().__init__(env)
@@ -31,11 +31,11 @@ class SearchFromAgent(BatchPolicy):
         layout, network = self.layout, self.layout.decode_observation(rows.ravel())
         start = self._agent.layout.decode_action(answer, network)
         solve = partial(dmimo_solvers.search, choose_pilots=layout.choose_pilots)
-        if mobility := self._built_for.mobility:
+        if (price := self._built_for.settings.get("handover_cost")) is not None:
             solve = partial(
                 dmimo_solvers.search_handover,
                 last_association=layout.read_last_links(rows[None])[0].T,
-                new_link_price=NEW_LINK_SHARE * mobility.handover_cost,
+                new_link_price=NEW_LINK_SHARE * price,
             )
         solution = surviving_float32(partial(solve, start=start), network)
         pilots = [solution.pilots] if layout.choose_pilots else []

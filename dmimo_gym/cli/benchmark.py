@@ -44,7 +44,7 @@ def benchmark(
 ) -> int:
     """Score policies on the frozen suite, by their gap to the best known solutions."""
     results = run.benchmark(
-        [*(policies or []), *policy_names() * everything] or None,
+        [*(policies or []), *(policy_names() if everything else [])] or None,
         tasks or None,
         leave_out=leave_out or (),
         jobs=jobs,

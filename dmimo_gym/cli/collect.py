@@ -7,7 +7,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from dmimo_gym.cli import options as shared
-from dmimo_gym.envs.task import STATIC_ID
+from dmimo_gym.envs.ids import STATIC_ID
 from dmimo_gym.errors import require_extra
 from dmimo_gym.escaping import printable
 
@@ -16,9 +16,7 @@ def collect(
     policy: Annotated[str, Argument(help="A name, a saved model or module:factory.")] = "search",
     dataset_id: Annotated[
         str | None,
-        Option(
-            "--dataset-id", help="Default: dmimo/POLICY-v0, with mobile- or pilots- before POLICY."
-        ),
+        Option("--dataset-id", help="Default: dmimo/POLICY-v0, or such as dmimo/pilots-POLICY-v0."),
     ] = None,
     scenario: shared.ScenarioOption = None,
     assignments: shared.SetOption = None,

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from dmimo_gym.cli import options as shared
-from dmimo_gym.envs.task import STATIC_ID
+from dmimo_gym.envs.ids import STATIC_ID
 from dmimo_gym.errors import InputError
 from dmimo_gym.evaluation.compare import run_plan
 from dmimo_gym.evaluation.run.plan import Plan, make_plans
@@ -31,7 +31,8 @@ def compare(
     assignments: shared.SetOption = None,
     env: shared.EnvOption = STATIC_ID,
     drops: Annotated[
-        int | None, Option(help="Default: 100, or 30 mobile episodes, or all of --networks.")
+        int | None,
+        Option(help="Default: 100, or 30 episodes of several steps, or all of --networks."),
     ] = None,
     seed: shared.SeedOption = 0,
     reference: Annotated[

@@ -4,16 +4,16 @@ import functools
 import inspect
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import chain
 from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Option
 
-from dmimo_gym.envs.task import MOBILE_ID, STATIC_ID, Task, make_task
+from dmimo_gym.envs.ids import ENV_TYPES
+from dmimo_gym.envs.task import Task, resolve_task
 from dmimo_gym.errors import InputError, check_choices
 from dmimo_gym.files.importer.inference.levels import UNITS
-from dmimo_gym.files.networks import load_networks
-from dmimo_gym.model.mobility import MOBILITY_FIELDS
 from dmimo_gym.model.scenario import NAMED_SCENARIOS, SCENARIO_FIELDS
 from dmimo_gym.policies.options import parse_value
 
@@ -23,7 +23,7 @@ ScenarioOption = Annotated[
 SetOption = Annotated[
     list[str] | None, Option("--set", metavar="FIELD=VALUE", help="Change a setting. Repeatable.")
 ]
-EnvOption = Annotated[str, Option("--env", help=f"{STATIC_ID}, DistMIMOPilots-v0 or {MOBILE_ID}.")]
+EnvOption = Annotated[str, Option("--env", help=f"One of {', '.join(ENV_TYPES)}.")]
 SeedOption = Annotated[int, Option("--seed", help="Fixes all that is random.")]
 JobsOption = Annotated[int, Option("--jobs", help="Processes to use. It changes no figure.")]
 JsonOption = Annotated[bool, Option("--json", help="Print the results as JSON.")]
@@ -90,7 +90,7 @@ def flag_words(keywords: dict[str, Any]) -> list[str]:
     """Return keywords as the words of a command line."""
     words = []
     for name, value in keywords.items():
-        words += [f"--{name.replace('_', '-')}", *[str(value)] * (value is not True)]
+        words += [f"--{name.replace('_', '-')}", *([] if value is True else [str(value)])]
     return words
 
 
@@ -131,13 +131,10 @@ def build_task(
     env: str, scenario: str | None, fields: dict[str, Any], file: GainFile, seed: int = 0
 ) -> Task:
     """Return the task that the options describe."""
-    known = SCENARIO_FIELDS + MOBILITY_FIELDS * (env == MOBILE_ID)
-    check_choices("setting", fields.keys() - MOBILITY_FIELDS, known)
+    of_parts = {name for name in fields if any(one.takes(name) for one in ENV_TYPES.values())}
+    own = ENV_TYPES[env].keywords.values() if env in ENV_TYPES else []
+    check_choices("setting", fields.keys() - of_parts, [*SCENARIO_FIELDS, *chain(*own)])
     if file.path is None:
         for name in file.options():
             raise InputError(f"--{name.replace('_', '-')} describes a file: add --networks FILE")
-        return make_task(env, scenario, **fields)
-    if env == MOBILE_ID or fields.keys() & MOBILITY_FIELDS:
-        return make_task(env, scenario, file.path, **fields)  # which says why it cannot be
-    networks = load_networks(file.path, scenario=scenario, seed=seed, **file.options(), **fields)
-    return make_task(env, networks=networks)
+    return resolve_task(env, scenario, file.path, fields, seed=seed, **file.options())

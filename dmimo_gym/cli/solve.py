@@ -1,6 +1,5 @@
 """`dmimo solve`."""
 
-import dataclasses
 import json
 from pathlib import Path
 from typing import Annotated, Any
@@ -9,10 +8,11 @@ from typer import Argument, Option
 
 from dmimo_gym import terminal
 from dmimo_gym.cli import options as shared
-from dmimo_gym.envs.task import PILOTS_ID, STATIC_ID
+from dmimo_gym.envs.ids import PILOTS_ID, STATIC_ID
 from dmimo_gym.errors import InputError, check_integer
-from dmimo_gym.evaluation.qos_remedies import Decider, qos_remedies
-from dmimo_gym.evaluation.run.forecast import expected_decision_s, note_long_run
+from dmimo_gym.evaluation.decider import Decider
+from dmimo_gym.evaluation.qos_remedies import qos_remedies
+from dmimo_gym.evaluation.run.forecast import LongRunNote
 from dmimo_gym.files import decisions
 
 _MOST_ADVISED_DROPS = 5  # advice solves many variants of a drop
@@ -46,10 +46,9 @@ def solve(
     task = shared.build_task(env, scenario, shared.parse_fields(assignments), gain_file, seed)
     if drops is not None:
         count = check_integer("drops", drops, 1, len(task.networks))
-        task = dataclasses.replace(task, networks=task.networks[:count])
+        task = task.with_networks(task.networks[:count])
     networks, decider = task.networks, Decider(policy, task, seed)
-    expected_s = len(networks) * expected_decision_s(policy, task)
-    note_long_run(policy, expected_s, "use fewer --drops, or a faster --policy")
+    long_run = LongRunNote(policy, len(networks), "use fewer --drops, or a faster --policy")
     solved, advised = [], 0
     with terminal.progress("Solving", len(networks), len(networks) > 20) as advance:
         for network in networks:
@@ -57,6 +56,7 @@ def solve(
             if not drop["feasible"] and advised < _MOST_ADVISED_DROPS:
                 drop["advice"], advised = qos_remedies(network, choose_pilots), advised + 1
             solved.append(drop)
+            long_run.observe(decider.stopwatch.typical_s())
             advance(1)
     document = decisions.decisions_document(
         policy, networks[0], solved, chose_pilots=choose_pilots, warnings=decider.warnings

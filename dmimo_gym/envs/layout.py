@@ -1,6 +1,9 @@
 """The layout of the flat observation and action vectors, in its one home."""
 
+import itertools
 import math
+from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -8,43 +11,77 @@ from gymnasium.spaces import Box
 from numpy.typing import ArrayLike
 
 from dmimo_gym.arrays import Flags, Floats, Integers, Singles
-from dmimo_gym.envs.actions import enforce_cap, read_links_and_power, read_pilots
+from dmimo_gym.envs.actions import LINKS, PILOT_CHOICE, UE_POWER, ActionPart
+from dmimo_gym.envs.columns import DB_PER_UNIT, PILOT, SNR, Column
+from dmimo_gym.envs.ids import ENV_TYPES, PILOTS_ID
+from dmimo_gym.envs.processes.mobility import LAST_LINKS, SPEED
+from dmimo_gym.envs.world import Arrays
 from dmimo_gym.errors import InputError, check_entries, real_array
 from dmimo_gym.jit import compiled
-from dmimo_gym.model.mobility import MAX_SPEED_MPS
-from dmimo_gym.model.network import MAX_SNR_DB, Network, checked_decision, checked_pilots
+from dmimo_gym.model.network import Network, checked_decision, checked_pilots
 from dmimo_gym.model.scenario import Scenario
 
-DB_PER_UNIT = 20.0
-_LEVEL_LIMIT = MAX_SNR_DB / DB_PER_UNIT  # the lower limit stands for no link
+_LEVEL_LIMIT = SNR.high
 _LEVEL_PER_NEPER = float(10 / np.log(10) / DB_PER_UNIT)
+_NO_PILOTS = f"only the actions of {PILOTS_ID} hold pilots"
 
 
 class Layout:
     """Converts between flat vectors and networks or decisions. Both have one row for each UE.
 
-    An observation's row holds M full-power SNRs in dB over 20, then the one-hot pilot. With
-    mobility it goes on with the M links of the last step and the speed in m/s. An action's row
-    holds M entries that switch a link on when above 0, then `2 * power factor - 1`. With
-    `choose_pilots` it goes on with one entry for each pilot, and the highest is the UE's pilot.
+    An observation's row holds the UE's M full-power SNRs, in dB divided by 20, then its one-hot
+    pilot. An action's row holds M entries that switch a link on when above 0, then
+    `2 * power factor - 1`. An environment's other parts add columns after these.
 
     `encode_action`, `decode_action`, `encode_observation` and `decode_observation` speak AP by UE,
     like the model. The methods on rows and batches speak UE by AP, like the vectors.
-    """
 
-    choose_pilots = False  # of a layout that was pickled without it
+    Args:
+        mobile: Whether an observation's row also has the M links of the last step, and the speed.
+        choose_pilots: Whether an action's row also has an entry for each pilot. The highest wins.
+
+    Attributes:
+        columns, action_columns: Where each named part stands in a row.
+    """
 
     def __init__(
         self, scenario: Scenario, mobile: bool = False, choose_pilots: bool = False
     ) -> None:
-        self.scenario, self.mobile, self.choose_pilots = scenario, mobile, choose_pilots
-        num_aps, static_width = scenario.num_aps, scenario.num_aps + scenario.pilot_length
-        self.snr_columns = slice(0, num_aps)
-        self.pilot_columns = slice(num_aps, static_width)
-        self.last_link_columns = slice(static_width, static_width + num_aps)
-        self.speed_columns = slice(static_width + num_aps, static_width + num_aps + 1)
-        self.observation_shape = (scenario.num_ues, static_width + mobile * (num_aps + 1))
-        self.action_shape = (scenario.num_ues, num_aps + 1 + choose_pilots * scenario.pilot_length)
+        actions = (LINKS, UE_POWER, PILOT_CHOICE) if choose_pilots else (LINKS, UE_POWER)
+        self._arrange(scenario, (LAST_LINKS, SPEED) if mobile else (), actions)
+
+    @classmethod
+    def _of(
+        cls, scenario: Scenario, added: Sequence[Column], actions: Sequence[ActionPart]
+    ) -> "Layout":
+        layout = cls.__new__(cls)
+        layout._arrange(scenario, added, actions)
+        return layout
+
+    def _arrange(
+        self, scenario: Scenario, added: Sequence[Column], actions: Sequence[ActionPart]
+    ) -> None:
+        self.scenario, self.observed, self.actions = scenario, (SNR, PILOT, *added), tuple(actions)
+        self.columns, width = _slices(self.observed, scenario)
+        self.action_columns, action_width = _slices([part.column for part in actions], scenario)
+        self.observation_shape = (scenario.num_ues, width)
+        self.action_shape = (scenario.num_ues, action_width)
+        self.snr_columns, self.pilot_columns = self.columns[SNR.name], self.columns[PILOT.name]
+        self.last_link_columns = self.columns.get(LAST_LINKS.name, slice(width, width))
+        self.speed_columns = self.columns.get(SPEED.name, slice(width, width))
+        self.mobile, self.choose_pilots = LAST_LINKS in added, PILOT_CHOICE in actions
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "columns" in state:
+            vars(self).update(state)
+        else:  # pickled by release 0.1 or 0.2
+            flags = state["mobile"], state.get("choose_pilots", False)
+            vars(self).update(vars(Layout(state["scenario"], *flags)))
+
+    @classmethod
+    def of_env(cls, env_id: str, scenario: Scenario) -> "Layout":
+        """Return the layout that an environment's id has under `scenario`."""
+        return cls._of(scenario, ENV_TYPES[env_id].columns, ENV_TYPES[env_id].actions)
 
     @classmethod
     def from_spaces(
@@ -53,24 +90,42 @@ class Layout:
         """Return the layout that has these spaces. `scenario` gives all but the sizes."""
         low = np.ravel(getattr(observation_space, "low", [0.0]))
         num_aps = int((low == 0).argmax())  # the first UE's pilot columns follow its SNRs
-        if num_aps and (num_ues := int((low < 0).sum()) // num_aps):
-            mobile = bool(observation_space.high.max() == MAX_SPEED_MPS)
-            pilot_length = len(low) // num_ues - num_aps - mobile * (num_aps + 1)
-            action_size = int(np.prod(action_space.shape or 0))
+        num_ues = int((low == SNR.low).sum()) // num_aps if num_aps else 0
+        for observed, played in itertools.product(ENV_TYPES.values(), repeat=2) if num_ues else ():
+            added = sum(1 if column.per == "ue" else num_aps for column in observed.columns)
+            pilot_length = len(low) // num_ues - num_aps - added
             base = scenario or Scenario(coherence_length=max(200, 2 * pilot_length))
-            sized = base.replace(num_aps=num_aps, num_ues=num_ues, pilot_length=pilot_length)
-            layout = cls(sized, mobile, choose_pilots=action_size > num_ues * (num_aps + 1))
-            fits = math.prod(layout.action_shape) == action_size
-            if fits and layout.observation_space() == observation_space:
-                return layout
+            with suppress(InputError):  # no scenario has these sizes
+                sized = base.replace(num_aps=num_aps, num_ues=num_ues, pilot_length=pilot_length)
+                layout = cls._of(sized, observed.columns, played.actions)
+                fits = math.prod(layout.action_shape) == math.prod(action_space.shape or [0])
+                if fits and layout.observation_space() == observation_space:
+                    return layout
         raise InputError("these are not the flat spaces of a dmimo-gym environment")
+
+    def basic(self) -> "Layout":
+        """Return the layout of `DistMIMO-v0` under this scenario, which may be this one."""
+        basic = Layout(self.scenario)
+        return self if (basic.observed, basic.actions) == (self.observed, self.actions) else basic
+
+    def without_pilots(self) -> "Layout":
+        """Return this layout with actions that do not choose pilots."""
+        if not self.choose_pilots:
+            return self
+        actions = [part for part in self.actions if part != PILOT_CHOICE]
+        return self._of(self.scenario, self.observed[2:], actions)
+
+    def select(self, observation: ArrayLike, other: "Layout") -> Singles:
+        """Return a copy of one flat observation or a batch, with only the columns of `other`."""
+        rows = self.observation_rows(observation)
+        chosen = np.concatenate([rows[..., self.columns[name]] for name in other.columns], axis=-1)
+        return chosen.reshape(*np.shape(observation)[:-1], -1)
 
     def observation_space(self) -> Box:
         """Return a new flat observation space."""
-        low = np.zeros(self.observation_shape, np.float32)
-        high = np.ones(self.observation_shape, np.float32)
-        low[:, self.snr_columns], high[:, self.snr_columns] = -_LEVEL_LIMIT, _LEVEL_LIMIT
-        high[:, self.speed_columns] = MAX_SPEED_MPS
+        low, high = np.empty((2, *self.observation_shape), np.float32)
+        for column, place in zip(self.observed, self.columns.values(), strict=True):
+            low[:, place], high[:, place] = column.low, column.high
         return Box(low.ravel(), high.ravel())
 
     def action_space(self) -> Box:
@@ -78,7 +133,7 @@ class Layout:
         return Box(-1.0, 1.0, (self.action_shape[0] * self.action_shape[1],), np.float32)
 
     def encode_observation(self, network: Network) -> Singles:
-        """Return the flat observation of `network`, with no last links and no speed."""
+        """Return the flat observation of `network`, with 0 in every other column."""
         rows = np.zeros((1, *self.observation_shape), np.float32)
         self.write_channel(
             rows, np.array(network.gain.T, order="C")[None], np.array([network.pilots])
@@ -94,7 +149,7 @@ class Layout:
         return Network(snr[0].T / self.scenario.data_snr, pilots[0], self.scenario)
 
     def decode_last_association(self, observation: ArrayLike) -> Flags:
-        """Return the links (M, T) of the step before: none on a first step, or without mobility."""
+        """Return the links (M, T) of the step before: none on a first step, or if not shown."""
         return self.read_last_links(self.observation_rows(observation))[0].T
 
     def encode_action(
@@ -105,11 +160,8 @@ class Layout:
         `pilots` (..., T) are given exactly when the layout has `choose_pilots`.
         """
         links, factors = checked_decision(association, power, self.scenario)
-        exact = 2.0 * factors.astype(np.float64) - 1.0
-        entry = exact.astype(np.float32)
-        # Round up, so that float32 never takes power from a UE that has just enough.
-        entry = np.where(entry < exact, np.nextafter(entry, np.float32(1)), entry)
-        return self.join_actions(links.swapaxes(-1, -2).astype(bool), entry, pilots)
+        by_ue = links.swapaxes(-1, -2).astype(bool)
+        return self.encode({"links": by_ue, "power": factors, **self._checked_pilots(pilots)})
 
     def decode_action(self, action: ArrayLike, network: Network) -> tuple[Flags, Floats]:
         """Return the association (M, T) and power factors (T,) that `action` plays on `network`."""
@@ -121,7 +173,7 @@ class Layout:
         """Return the pilots (T,) that `action` chooses, in a layout with `choose_pilots`."""
         pilots = self.read_pilots(self.action_rows(action))
         if pilots is None:
-            raise InputError("only the actions of DistMIMOPilots-v0 hold pilots")
+            raise InputError(_NO_PILOTS)
         return pilots[0]
 
     def observation_rows(self, observation: ArrayLike) -> Singles:
@@ -142,7 +194,8 @@ class Layout:
         size = self.action_shape[0] * self.action_shape[1]
         expected = (size,) if batch is None else (batch, size)
         if array.shape != expected:
-            width = "num_aps + 1 + pilot_length" if self.choose_pilots else "num_aps + 1"
+            words = {"ue": "1", "pilot": "pilot_length"}
+            width = " + ".join(words.get(part.column.per, "num_aps") for part in self.actions)
             raise InputError(
                 f"action has shape {array.shape}, but must be {expected}: "
                 f"num_ues x ({width}) = {self.action_shape}, flattened"
@@ -177,22 +230,20 @@ class Layout:
         self, links: Flags, power_entry: ArrayLike, pilots: ArrayLike | None = None
     ) -> Singles:
         """Return flat actions from links (..., T, M), power entries (..., T) and any pilots."""
-        num_aps, pilot_entries = self.scenario.num_aps, self._pilot_entries(pilots)
-        batch = np.broadcast_shapes(
-            links.shape[:-2], np.shape(power_entry)[:-1], pilot_entries.shape[:-2]
-        )
-        rows = np.empty((*batch, *self.action_shape), np.float32)
-        rows[..., :num_aps] = links.view(np.int8) * np.int8(2) - np.int8(1)
-        rows[..., num_aps] = power_entry
-        rows[..., num_aps + 1 :] = pilot_entries
-        return rows.reshape(*batch, -1)
+        entries = [
+            LINKS.encode({"links": links}, self.scenario),
+            np.asarray(power_entry)[..., None],
+        ]
+        if chosen := self._checked_pilots(pilots):
+            entries.append(PILOT_CHOICE.encode(chosen, self.scenario))
+        return self._joined(entries)
 
     def append_pilots(self, actions: ArrayLike, pilots: ArrayLike) -> Floats:
         """Lengthen flat actions (..., n) of `DistMIMO-v0` by the choice of `pilots` (..., T)."""
         array = real_array("action", actions)
         batch = len(array) if array.ndim == 2 else None
         rows = Layout(self.scenario).action_rows(array, batch)
-        entries = self._pilot_entries(pilots)
+        entries = PILOT_CHOICE.encode(self._checked_pilots(pilots), self.scenario)
         entries = np.broadcast_to(entries, (len(rows), *entries.shape[-2:]))
         return np.concatenate([rows, entries], axis=-1).reshape(*array.shape[:-1], -1)
 
@@ -203,30 +254,66 @@ class Layout:
 
     def read_actions(self, rows: Floats, gain: Floats) -> tuple[Flags, Floats]:
         """Return links (B, T, M), within any cap, and power factors (B, T) from action rows."""
-        links, power = np.empty(gain.shape, bool), np.empty(gain.shape[:2])
-        read_links_and_power(rows, gain, links, power)
-        if cap := self.scenario.max_ues_per_ap:
-            enforce_cap(rows, gain, cap, links)
-        return links, power
+        decision = self.decode(rows, gain)
+        self.limit(rows, gain, decision)
+        return decision["links"], decision["power"]
 
     def read_pilots(self, rows: Floats) -> Integers | None:
         """Return the pilots (B, T) that action rows choose, or None without `choose_pilots`."""
-        return read_pilots(rows[..., self.scenario.num_aps + 1 :]) if self.choose_pilots else None
+        columns = self.action_columns.get(PILOT_CHOICE.column.name)
+        return PILOT_CHOICE.decode(rows, columns)["pilots"] if columns else None
 
-    def _pilot_entries(self, pilots: ArrayLike | None) -> Singles:
+    def decode(self, rows: Floats, gain: Floats) -> Arrays:
+        """Return by name what action rows ask for, before `limit`. Gains (B, T, M) break ties."""
+        decision: Arrays = {}
+        for part in self.actions:
+            decision |= part.decode(rows, self.action_columns[part.column.name], gain)
+        return decision
+
+    def limit(self, rows: Floats, gain: Floats, decision: Arrays) -> None:
+        """Bring what `decode` returned within the scenario's limits, in place."""
+        for part in self.actions:
+            part.limit(rows, gain, self.scenario, decision)
+
+    def encode(self, decision: Arrays) -> Singles:
+        """Return the flat actions that `decode` to `decision`, whose batch axes broadcast."""
+        return self._joined([part.encode(decision, self.scenario) for part in self.actions])
+
+    def _joined(self, entries: list[Singles]) -> Singles:
+        batch = np.broadcast_shapes(*(some.shape[:-2] for some in entries))
+        rows = np.empty((*batch, *self.action_shape), np.float32)
+        for columns, some in zip(self.action_columns.values(), entries, strict=True):
+            rows[..., columns] = some
+        return rows.reshape(*batch, -1)
+
+    def write_columns(self, rows: Singles, values: Arrays) -> None:
+        """Write what processes show into observation rows (B, T, width)."""
+        for column in self.observed:
+            if (shown := values.get(column.name)) is not None:
+                spread = {"ue": np.s_[:, :, None], "ap": np.s_[:, None]}.get(column.per, ...)
+                rows[..., self.columns[column.name]] = shown[spread]
+
+    def _checked_pilots(self, pilots: ArrayLike | None) -> Arrays:
         if pilots is None:
             if self.choose_pilots:
                 raise InputError(
-                    "an action of DistMIMOPilots-v0 needs pilots: network.pilots are the suggested"
+                    f"an action of {PILOTS_ID} needs pilots: network.pilots are the suggested"
                 )
-            return np.empty((1, 0), np.float32)
+            return {}
         if not self.choose_pilots:
-            raise InputError("only the actions of DistMIMOPilots-v0 hold pilots")
+            raise InputError(_NO_PILOTS)
         chosen = np.atleast_1d(real_array("pilots", pilots))
         for row in chosen.reshape(-1, chosen.shape[-1]) if chosen.size else [chosen]:
             checked_pilots(row, self.scenario)
-        one_hot = chosen[..., None] == np.arange(self.scenario.pilot_length)
-        return np.where(one_hot, np.float32(1), np.float32(-1))
+        return {"pilots": chosen}
+
+
+def _slices(columns: Sequence[Column], scenario: Scenario) -> tuple[dict[str, slice], int]:
+    """Return where each column stands in a row, and the row's width."""
+    places, width = {}, 0
+    for column in columns:
+        places[column.name] = slice(width, width := width + column.width(scenario))
+    return places, width
 
 
 @compiled

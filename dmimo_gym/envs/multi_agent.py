@@ -1,9 +1,9 @@
 """Make the PettingZoo environment, without needing PettingZoo until then."""
 
+import pkgutil
 from typing import Any
 
-from dmimo_gym.envs.single import DistMIMOEnv, DistMIMOMobileEnv, DistMIMOPilotsEnv
-from dmimo_gym.envs.task import STATIC_ID
+from dmimo_gym.envs.ids import ENV_TYPES, STATIC_ID
 from dmimo_gym.errors import check_choices, require_extra
 
 
@@ -11,13 +11,12 @@ def parallel_env(env: str = STATIC_ID, *, reward: str = "ue", **keywords: Any) -
     """Return a PettingZoo `ParallelEnv` with one agent for each UE.
 
     Args:
-        env: "DistMIMO-v0", "DistMIMOMobile-v0" or "DistMIMOPilots-v0".
+        env: The id of a Gymnasium environment, such as "DistMIMO-v0".
         reward: "ue" for each UE's own `ue_reward`, or "team" for their sum.
         **keywords: Those of that Gymnasium environment.
     """
-    classes = {kind.env_id: kind for kind in (DistMIMOEnv, DistMIMOMobileEnv, DistMIMOPilotsEnv)}
-    check_choices("environment", [env], classes)
+    check_choices("environment", [env], ENV_TYPES)
     require_extra("multi-agent", "pettingzoo")
     from dmimo_gym.envs.pettingzoo import DistMIMOParallelEnv
 
-    return DistMIMOParallelEnv(classes[env](**keywords), reward)
+    return DistMIMOParallelEnv(pkgutil.resolve_name(ENV_TYPES[env].entry_point)(**keywords), reward)

@@ -9,7 +9,7 @@ from gymnasium.spaces import Box
 from pettingzoo import ParallelEnv
 
 from dmimo_gym.arrays import Singles
-from dmimo_gym.envs.base import ScenarioHolder
+from dmimo_gym.envs.base import TaskHolder
 from dmimo_gym.envs.single import DistMIMOEnv
 from dmimo_gym.errors import InputError, check_choices, real_array
 
@@ -18,7 +18,7 @@ ByAgent = dict[str, Any]
 _OWN_INFO_KEYS = ("se", "qos_met", "ue_reward", "pilots")
 
 
-class DistMIMOParallelEnv(ScenarioHolder, ParallelEnv):
+class DistMIMOParallelEnv(TaskHolder, ParallelEnv):
     """Agent `ue_t` observes row t of the single-agent observation, and plays row t of its action.
 
     With `reward="ue"` it earns its `ue_reward`, and these sum to the single-agent reward. With

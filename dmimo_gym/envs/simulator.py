@@ -4,30 +4,20 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from dmimo_gym.arrays import Flags, Floats, Integers
+from dmimo_gym.arrays import Flags, Floats
 from dmimo_gym.envs.task import Task
+from dmimo_gym.envs.world import Arrays, State, World, empty_arrays
 from dmimo_gym.errors import InputError, check_choices
 from dmimo_gym.model.channel.drops import Drops, Generators, draw_drops
 from dmimo_gym.model.channel.pilots import assign_pilots
-from dmimo_gym.model.mobility import count_handovers, move
-from dmimo_gym.model.network import Network, checked_gain, summarise
-from dmimo_gym.model.reward import Scores, score
+from dmimo_gym.model.decision import Decision
+from dmimo_gym.model.network import Network, checked_gain, only_entries
+from dmimo_gym.model.reward import outcome_figures
 
+ONLY = slice(0, 1)  # of a simulator of one episode
 _MAX_BATCH_LINKS = 200_000_000
-_INFO_KEYS = (
-    "se",
-    "sum_se",
-    "objective",
-    "link_cost",
-    "qos_cost",
-    "ue_reward",
-    "fronthaul_load",
-    "num_links",
-    "qos_met",
-    "utility",
-    "power_w",
-)
 
 
 class Simulator:
@@ -43,23 +33,24 @@ class Simulator:
     def __init__(self, task: Task, size: int) -> None:
         self.task, self.size = task, size
         self.tasks_in_play = [task] * size
-        num_aps, num_ues = task.scenario.num_aps, task.scenario.num_ues
-        if size * num_aps * num_ues > _MAX_BATCH_LINKS:
+        scenario = task.scenario
+        if size * scenario.num_aps * scenario.num_ues > _MAX_BATCH_LINKS:
             raise InputError(
                 f"{size:,} environments of this size are past the limit of "
                 f"{_MAX_BATCH_LINKS:,} links in a batch"
             )
-        self.drops = Drops.empty(task.scenario, size)
+        decided = [state for part in task.layout.actions for state in part.decides]
+        self.world = World(
+            scenario,
+            rngs=(),
+            drops=Drops.empty(scenario, size),
+            steps=np.zeros(size, np.int64),
+            last=empty_arrays([*decided, State("pilots", "ue", np.int64)], scenario, size),
+            state=empty_arrays((s for one in task.processes for s in one.state), scenario, size),
+            streams=np.full(size, None),
+        )
         self.rows = np.zeros((size, *task.layout.observation_shape), np.float32)
-        self.steps = np.zeros(size, np.int64)
-        self.links = np.zeros((size, num_ues, num_aps), bool)  # of the last decision
-        self.power = np.zeros((size, num_ues))
-        self.pilots = np.zeros((size, num_ues), np.int64)  # of the last decision, if it chose them
         self._given: list[Network | None] = [None] * size
-        if task.mobility:
-            self._headings_rad = np.zeros((size, num_ues))
-            speeds_mps = task.mobility.ue_speeds_mps(num_ues)
-            self.rows[..., task.layout.speed_columns] = speeds_mps[:, None]
 
     @property
     def observations(self) -> Any:
@@ -68,99 +59,102 @@ class Simulator:
 
     def network(self, slot: int) -> Network:
         """Return the network that an episode shows now."""
-        return self._given[slot] or self.drops.network(slot, self.tasks_in_play[slot].scenario)
+        scenario = self.tasks_in_play[slot].scenario
+        return self._given[slot] or self.world.drops.network(slot, scenario)
+
+    def last_decision(self, slot: int) -> Decision:
+        """Return a copy of an episode's last decision, as it was played."""
+        last = self.world.last
+        return Decision(*(last[name][slot].T.copy() for name in ("links", "power", "pilots")))
 
     def reset(self, slots: slice, rngs: Generators, options: Mapping[str, Any] | None) -> None:
         """Start new episodes: on the network in `options`, one of the task's, or a new drop."""
-        task, drops = self.task, self.drops.part(slots)
+        task = self.task
+        world = self.world.part(slots, task.scenario, rngs)
         if options or task.networks:
-            for slot, rng in zip(range(self.size)[slots], rngs, strict=True):
-                network = self._given[slot] = self._chosen_network(rng, options)
-                self.drops.gain[slot], self.drops.pilots[slot] = network.gain.T, network.pilots
+            self._given[slots] = given = [self._chosen_network(rng, options) for rng in rngs]
+            for index, network in enumerate(given):
+                world.drops.gain[index], world.drops.pilots[index] = network.gain.T, network.pilots
         else:
-            draw_drops(task.scenario, rngs, drops)
+            draw_drops(task.scenario, rngs, world.drops)
             self._given[slots] = [None] * len(rngs)
-            if task.mobility:
-                num_ues = task.scenario.num_ues
-                self._headings_rad[slots] = [rng.uniform(0, 2 * np.pi, num_ues) for rng in rngs]
-                self.links[slots] = False
-                self.rows[slots, :, task.layout.last_link_columns] = 0.0
-        self.steps[slots], self.tasks_in_play[slots] = 0, [task] * len(rngs)
-        task.layout.write_channel(self.rows[slots], drops.gain, drops.pilots)
+        self.tasks_in_play[slots] = [task] * len(rngs)
+        _start(task, world)
+        self._observe(task, world, slots)
 
-    def try_decisions(
-        self, slots: slice, links: Flags, power: Floats, pilots: Integers | None = None
-    ) -> tuple[Scores, Any]:
-        """Score links (B, K, T, M) and power (B, K, T), under any other pilots (B, T), unplayed.
+    def play(self, slots: slice, rngs: Generators, action_rows: Floats) -> Arrays:
+        """Turn action rows (B, T, width) into legal decisions, and `step` with them."""
+        task = self.tasks_in_play[slots.start]
+        world, layout = self.world.part(slots, task.scenario, rngs), task.layout
+        gain = task.observer.inferred(world, layout, self.rows[slots]).gain
+        decision = layout.decode(action_rows, gain)
+        for process in task.processes:
+            process.allow(world, decision)
+        layout.limit(action_rows, gain, decision)
+        return self.step(slots, rngs, decision)
 
-        Returns the scores, which leave handovers out, and with mobility the handovers (B, K, T).
-        """
-        task = self._task_of(slots)
-        pilots = self.drops.pilots[slots] if pilots is None else pilots
-        scores = score(task.scenario, self.drops.gain[slots], pilots, links, power)
-        return scores, count_handovers(links, self.links[slots]) if task.mobility else None
+    def step(self, slots: slice, rngs: Generators, decision: Arrays) -> Arrays:
+        """Play legal decisions, and return each one's "reward" and the rest of its `info`."""
+        task = self.tasks_in_play[slots.start]
+        world = self.world.part(slots, task.scenario, rngs)
+        decision.setdefault("pilots", world.drops.pilots)
+        info = outcome_figures(task.direction.rates(world, decision), task.scenario)
+        for part in task.layout.actions:
+            info |= {name: decision[name] for name in part.in_info}
+        for process in task.processes:
+            process.charge(world, decision, info)
+        for name, last in world.last.items():
+            last[:] = decision[name]
+        world.steps += 1
+        for process in task.processes:
+            process.advance(world, decision, info)
+        if task.processes:  # nothing else changes what there is to see
+            self._observe(task, world, slots)
+        return info
 
-    def play(
-        self, slots: slice, rngs: Generators, action_rows: Floats, *, scalar: bool = False
-    ) -> tuple[Any, dict[str, Any]]:
-        """Read action rows (B, T, width) as decisions, and `step` with them."""
-        layout = self._task_of(slots).layout
-        links, power = layout.read_actions(action_rows, self.drops.gain[slots])
-        return self.step(slots, rngs, links, power, layout.read_pilots(action_rows), scalar=scalar)
-
-    def step(
-        self,
-        slots: slice,
-        rngs: Generators,
-        links: Flags,
-        power: Floats,
-        pilots: Integers | None = None,
-        *,
-        scalar: bool = False,
-    ) -> tuple[Any, dict[str, Any]]:
-        """Play links (B, T, M), power (B, T) and any chosen pilots (B, T).
-
-        Returns rewards and info, batched or `scalar`.
-        """
-        task = self._task_of(slots)
-        scores, handovers = self.try_decisions(slots, links[:, None], power[:, None], pilots)
-        outcome = summarise(scores, task.scenario, () if scalar else (len(links),))
-        reward, info = outcome.reward, {key: getattr(outcome, key) for key in _INFO_KEYS}
-        self.links[slots], self.power[slots] = links, power
-        self.steps[slots] += 1
-        if task.choose_pilots:
-            self.pilots[slots] = self.drops.pilots[slots] if pilots is None else pilots
-            info["pilots"] = self.pilots[slots].reshape(outcome.se.shape).copy()
-        if task.mobility:
-            ue_handovers, price = handovers.reshape(outcome.se.shape), task.mobility.handover_cost
-            count = ue_handovers.sum(-1).astype(np.int64)
-            info["num_handovers"] = int(count) if scalar else count
-            info["handover_cost"] = price * info["num_handovers"]
-            info["ue_reward"] = outcome.ue_reward - price * ue_handovers
-            reward = reward - info["handover_cost"]
-            drops = self.drops.part(slots)
-            move(task.scenario, task.mobility, drops, self._headings_rad[slots], rngs)
-            task.layout.write_channel(self.rows[slots], drops.gain, drops.pilots)
-            self.rows[slots, :, task.layout.last_link_columns] = links
-        return reward, info
+    def play_one(self, rng: np.random.Generator, action: ArrayLike) -> tuple[Any, ...]:
+        """Play a flat action in a simulator of one episode, and return what `Env.step` does."""
+        task = self.tasks_in_play[0]
+        info = only_entries(self.play(ONLY, [rng], task.layout.action_rows(action)))
+        limit = task.episode_steps
+        truncated = limit is not None and self.world.steps.item() >= limit
+        return self.rows.flatten(), info.pop("reward"), limit is None, truncated, info
 
     def endings(self) -> tuple[Flags, Flags]:
         """Return which episodes have terminated, and which are truncated."""
-        never = np.zeros(self.size, bool)
-        if self.task.mobility:
-            return never, self.steps >= self.task.mobility.episode_steps
-        return self.steps > 0, never
+        ended, never = self.world.steps >= self.task.steps, np.zeros(self.size, bool)
+        return (never, ended) if self.task.episode_steps else (ended, never)
 
-    def _task_of(self, slots: slice) -> Task:
-        return self.tasks_in_play[slots.start or 0]
+    def imitate(self, other: "Simulator", rng: np.random.Generator) -> None:
+        """Take on what the one episode of `other` shows, and draw all that it hides from `rng`."""
+        task, true = self.task, other.world
+        world, observed = self.world.part(ONLY, task.scenario, [rng]), other.tasks_in_play[0]
+        shown = observed.observer.inferred(true, observed.layout, other.rows)
+        for name in Drops._fields:
+            getattr(world.drops, name)[:] = getattr(shown, name)
+        world.drops.seeds[:] = rng.integers(2**63)
+        given = other._given[0] if shown is true.drops else None
+        self._given[0] = given and given.replace(scenario=task.scenario)
+        self.tasks_in_play[0] = task
+        _start(task, world)
+        for state in (s for process in task.processes for s in process.state if not s.hidden):
+            world.state[state.name][:] = true.state[state.name]
+        for name, last in world.last.items():
+            last[:] = true.last[name]
+        world.steps[:], self.rows[:] = true.steps, other.rows
+
+    def _observe(self, task: Task, world: World, slots: slice) -> None:
+        task.observer.write(world, task.layout, self.rows[slots])
+        for process in task.processes:
+            task.layout.write_columns(self.rows[slots], process.show(world))
 
     def _chosen_network(self, rng: np.random.Generator, options: Any) -> Network:
         task = self.task
         if not options:
             return task.networks[rng.integers(len(task.networks))]
         check_choices("reset option", options, ["gain", "pilots"])
-        if task.mobility:
-            raise InputError("a mobile episode cannot start from given gains, which have no map")
+        if not task.takes_networks:
+            raise InputError(f"{task.env_id} cannot start from given gains, which have no map")
         if "gain" not in options:
             raise InputError("the reset option 'pilots' needs 'gain' beside it")
         gain = checked_gain(options["gain"], task.scenario).astype(np.float64)
@@ -168,3 +162,9 @@ class Simulator:
         if pilots is None:
             pilots = assign_pilots(gain, task.scenario, rng)
         return Network(gain, pilots, task.scenario)
+
+
+def _start(task: Task, world: World) -> None:
+    world.steps[:], world.streams[:] = 0, None
+    for process in task.processes:
+        process.start(world)

@@ -7,16 +7,15 @@ from gymnasium.error import ResetNeeded
 from numpy.typing import ArrayLike
 
 from dmimo_gym.arrays import Singles
-from dmimo_gym.envs.base import ScenarioHolder
+from dmimo_gym.envs.base import TaskHolder
+from dmimo_gym.envs.ids import MOBILE_ID, PILOTS_ID, STATIC_ID
 from dmimo_gym.envs.render.viewer import RENDER_FPS, RENDER_MODES, Viewer
-from dmimo_gym.envs.simulator import Simulator
-from dmimo_gym.envs.task import MOBILE_ID, PILOTS_ID, STATIC_ID, make_task
+from dmimo_gym.envs.simulator import ONLY, Simulator
+from dmimo_gym.envs.task import make_task
 from dmimo_gym.model.network import Network
 
-_ONLY = slice(0, 1)
 
-
-class DistMIMOEnv(ScenarioHolder, gym.Env[Any, Any]):
+class DistMIMOEnv(TaskHolder, gym.Env[Any, Any]):
     """`DistMIMO-v0`: choose the links and powers of one uplink network.
 
     An episode is one drop and one decision, and then terminates.
@@ -64,8 +63,7 @@ class DistMIMOEnv(ScenarioHolder, gym.Env[Any, Any]):
     ) -> tuple[Singles, dict[str, Any]]:
         """Draw a network, or play `options={"gain": ..., "pilots": ...}`."""
         super().reset(seed=seed)
-        self._adopt_wrappers_scenario()
-        self._simulator.reset(_ONLY, [self.np_random], options)
+        self._simulator.reset(ONLY, [self.np_random], options)
         self._started = True
         if self.render_mode == "human":
             self.render()
@@ -74,12 +72,10 @@ class DistMIMOEnv(ScenarioHolder, gym.Env[Any, Any]):
     def step(self, action: ArrayLike) -> tuple[Singles, float, bool, bool, dict[str, Any]]:
         """Play one decision."""
         self._check_started()
-        simulator, rows = self._simulator, self.layout.action_rows(action)
-        reward, info = simulator.play(_ONLY, [self.np_random], rows, scalar=True)
-        terminated, truncated = simulator.endings()
+        step = self._simulator.play_one(self.np_random, action)
         if self.render_mode == "human":
             self.render()
-        return simulator.rows.flatten(), reward, bool(terminated[0]), bool(truncated[0]), info
+        return step
 
     def render(self) -> Any:
         """Draw the network with the last decision on it."""
@@ -103,7 +99,8 @@ class DistMIMOMobileEnv(DistMIMOEnv):
     `info["handover_cost"]`: a price for each link that was off in the step before, except on the
     first step. The channel depends on the seed alone.
 
-    It takes the keywords of `DistMIMO-v0` except `networks`, and those of `Mobility`.
+    It takes the keywords of `DistMIMO-v0` except `networks`, and `speed_mps`, `step_s`,
+    `handover_cost` and `episode_steps`.
     """
 
     env_id = MOBILE_ID

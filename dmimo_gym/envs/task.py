@@ -1,28 +1,28 @@
 """What an environment plays, resolved from its keywords."""
 
+import copy
 import dataclasses
 import json
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import chain
 from typing import Any
 
 import gymnasium as gym
 
+from dmimo_gym.envs.directions import Direction, Uplink
+from dmimo_gym.envs.ids import ENV_TYPES, STATIC_ID, Lineup, part_settings, settings_keys
 from dmimo_gym.envs.layout import Layout
+from dmimo_gym.envs.observers import ExactObserver, Observer
+from dmimo_gym.envs.processes.base import Process
 from dmimo_gym.errors import InputError, check_choices, check_keywords
 from dmimo_gym.files.networks import load_networks
 from dmimo_gym.files.scenarios import ScenarioLike, load_scenario
-from dmimo_gym.model.mobility import MOBILITY_FIELDS, Mobility
 from dmimo_gym.model.network import Network
 from dmimo_gym.model.scenario import NAMED_SCENARIOS, SCENARIO_FIELDS, Scenario
 from dmimo_gym.storage import PathLike
-
-STATIC_ID = "DistMIMO-v0"
-MOBILE_ID = "DistMIMOMobile-v0"
-PILOTS_ID = "DistMIMOPilots-v0"
-ENV_IDS = (STATIC_ID, MOBILE_ID, PILOTS_ID)
 
 _SIZE_FIELDS = ("num_aps", "num_ues", "pilot_length")
 
@@ -31,24 +31,77 @@ NetworksLike = Sequence[Network] | Network | PathLike | None
 
 @dataclass(frozen=True)
 class Task:
-    """A scenario, with any mobility or networks of the user's, and perhaps pilots to choose."""
+    """A scenario, any networks of the user's, and an id's parts with their settings."""
 
     scenario: Scenario
-    mobility: Mobility | None = None
     networks: tuple[Network, ...] = ()
-    choose_pilots: bool = False
+    env_id: str = STATIC_ID
+    processes: tuple[Process, ...] = ()
+    direction: Direction = dataclasses.field(default_factory=Uplink)
 
     @cached_property
     def layout(self) -> Layout:
         """The layout of this task's observations and actions."""
-        return Layout(self.scenario, self.mobility is not None, self.choose_pilots)
+        return Layout.of_env(self.env_id, self.scenario)
+
+    @cached_property
+    def observer(self) -> Observer:
+        """What stands between the true networks and a policy."""
+        return ExactObserver()
+
+    @cached_property
+    def settings(self) -> dict[str, Any]:
+        """The keywords of all its parts, with their values."""
+        return part_settings(self.to_dict())
 
     @property
-    def env_id(self) -> str:
-        """The Gymnasium id that plays this task."""
-        if self.mobility:
-            return MOBILE_ID
-        return PILOTS_ID if self.choose_pilots else STATIC_ID
+    def episode_steps(self) -> int | None:
+        """After how many steps an episode is truncated, or None if it is a single decision."""
+        return self.settings.get("episode_steps")
+
+    @property
+    def steps(self) -> int:
+        """The number of decisions in an episode."""
+        return self.episode_steps or 1
+
+    @property
+    def takes_networks(self) -> bool:
+        """Whether an episode can start from given gains."""
+        return all(process.takes_networks for process in self.processes)
+
+    @property
+    def choose_pilots(self) -> bool:
+        """Whether pilots are a decision."""
+        return self.layout.choose_pilots
+
+    @property
+    def mobility(self) -> Any:
+        """The process that moves the UEs, or None."""
+        return next((one for one in self.processes if one.name == "mobility"), None)
+
+    @property
+    def lineup(self) -> Lineup:
+        """The policies that are compared on this task by default."""
+        env_type = ENV_TYPES[self.env_id]
+        return env_type.on_papers_problem if self.scenario.is_papers_problem else env_type.otherwise
+
+    @property
+    def _parts(self) -> list[Any]:
+        return [self.direction, *self.processes]
+
+    def basic(self) -> "Task":
+        """Return the task of `DistMIMO-v0` with this scenario and these networks."""
+        return Task(self.scenario, self.networks)
+
+    def with_networks(self, networks: Sequence[Network]) -> "Task":
+        """Return this task on other networks of its scenario, or with none on drawn ones."""
+        return dataclasses.replace(self, networks=tuple(networks))
+
+    def copy(self) -> "Task":
+        """Return an equal task that shares nothing that could be changed."""
+        copied = self.with_scenario(copy.copy(self.scenario))
+        processes, direction = copy.deepcopy((self.processes, self.direction))
+        return dataclasses.replace(copied, processes=processes, direction=direction)
 
     def with_scenario(self, scenario: ScenarioLike) -> "Task":
         """Return this task under other settings, which must keep its spaces."""
@@ -64,14 +117,14 @@ class Task:
 
     def env_keywords(self) -> dict[str, Any]:
         """Return the keywords with which `env_id` plays this task."""
-        if self.mobility:
-            return {"scenario": self.scenario, **dataclasses.asdict(self.mobility)}
-        return {"scenario": self.scenario, "networks": self.networks or None}
+        networks = {"networks": self.networks or None} if self.takes_networks else {}
+        return {"scenario": self.scenario, **networks, **self.settings}
 
     def to_dict(self) -> dict[str, Any]:
         """Return the id and settings as values that JSON can hold."""
-        mobility = dataclasses.asdict(self.mobility) if self.mobility else None
-        return {"env": self.env_id, "scenario": self.scenario.to_dict(), "mobility": mobility}
+        own = {part.name: dataclasses.asdict(part) for part in self._parts}
+        parts = {key: own.get(key) for key in settings_keys()}
+        return {"env": self.env_id, "scenario": self.scenario.to_dict(), **parts}
 
     def flags(self, network_flags: Sequence[str] = ()) -> list[str]:
         """Return command-line flags for this task. `network_flags` name its networks' file."""
@@ -82,8 +135,8 @@ class Task:
             words += network_flags or ["--networks", "<the networks, saved>"]
         if self.env_id != STATIC_ID:
             words += ["--env", self.env_id]
-        if self.mobility:
-            usual, given = dataclasses.asdict(Mobility()), dataclasses.asdict(self.mobility)
+        for part in self._parts:
+            usual, given = dataclasses.asdict(type(part)()), dataclasses.asdict(part)
             fields |= {field: value for field, value in given.items() if value != usual[field]}
         for field, value in fields.items():
             words += ["--set", f"{field}={value if isinstance(value, str) else json.dumps(value)}"]
@@ -98,30 +151,45 @@ def make_task(
     **fields: Any,
 ) -> Task:
     """Resolve an environment's id and keywords."""
-    check_choices("environment", [env_id], ENV_IDS)
-    if env_id == MOBILE_ID:
-        check_keywords(fields, [*SCENARIO_FIELDS, *MOBILITY_FIELDS, "scenario"])
-        if networks is not None:
-            raise InputError(f"{MOBILE_ID} cannot move UEs in given networks: use {STATIC_ID}")
-        mobility = Mobility(**{key: fields.pop(key) for key in MOBILITY_FIELDS if key in fields})
-        resolved = load_scenario(scenario, **fields)
-        mobility.ue_speeds_mps(resolved.num_ues)  # refuses a list of the wrong length
-        return Task(resolved, mobility)
-    for name in fields.keys() & MOBILITY_FIELDS:
-        raise InputError(f"{name} is an option of {MOBILE_ID}, not of {env_id}")
-    check_keywords(fields, [*SCENARIO_FIELDS, "scenario", "networks"])
-    choose_pilots = env_id == PILOTS_ID
-    if networks is None:
-        return Task(load_scenario(scenario, **fields), choose_pilots=choose_pilots)
-    given = _given_networks(networks, scenario, fields)
-    return Task(given[0].scenario, networks=given, choose_pilots=choose_pilots)
+    return resolve_task(env_id, scenario, networks, fields)
+
+
+def resolve_task(
+    env_id: str,
+    scenario: ScenarioLike,
+    networks: NetworksLike,
+    fields: Mapping[str, Any],
+    **reading: Any,
+) -> Task:
+    """Resolve them, and read any file of `networks` with these keywords of `load_networks`."""
+    check_choices("environment", [env_id], ENV_TYPES)
+    env_type = ENV_TYPES[env_id]
+    of_scenario = {name: value for name, value in fields.items() if not env_type.takes(name)}
+    for name in of_scenario:
+        if owners := [other.id for other in ENV_TYPES.values() if other.takes(name)]:
+            raise InputError(f"{name} is an option of {' and '.join(owners)}, not of {env_id}")
+    own = env_type.keywords
+    check_keywords(fields, [*SCENARIO_FIELDS, *chain(*own.values()), "scenario", "networks"])
+    direction, *processes = (
+        part(**{name: fields[name] for name in own.get(part, ()) if name in fields})
+        for part in list[Any]((env_type.direction, *env_type.processes))
+    )
+    given: tuple[Network, ...] = ()
+    if networks is not None and not all(process.takes_networks for process in processes):
+        raise InputError(f"{env_id} cannot play given networks, which have no map: use {STATIC_ID}")
+    if isinstance(networks, str | os.PathLike):
+        given = tuple(load_networks(networks, scenario=scenario, **reading, **of_scenario))
+    elif networks is not None:
+        given = _given_networks(networks, scenario, of_scenario)
+    resolved = given[0].scenario if given else load_scenario(scenario, **of_scenario)
+    for process in processes:
+        process.check(resolved)
+    return Task(resolved, given, env_id, tuple(processes), direction)
 
 
 def _given_networks(
     networks: NetworksLike, scenario: ScenarioLike, fields: dict[str, Any]
 ) -> tuple[Network, ...]:
-    if isinstance(networks, str | os.PathLike):
-        return tuple(load_networks(networks, scenario=scenario, **fields))
     given = tuple(networks) if isinstance(networks, Sequence) else (networks,)
     checked = tuple(network for network in given if isinstance(network, Network))
     if not checked or len(checked) < len(given):
@@ -142,7 +210,7 @@ def _given_networks(
 
 def make_env(task: Task) -> Any:
     """Return a new scalar environment without wrappers. It keeps at most one given network."""
-    keywords = dataclasses.replace(task, networks=task.networks[:1]).env_keywords()
+    keywords = task.with_networks(task.networks[:1]).env_keywords()
     return gym.make(task.env_id, disable_env_checker=True, **keywords).unwrapped
 
 

@@ -13,10 +13,11 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from dmimo_gym.arrays import Flags, Floats, Singles
-from dmimo_gym.envs.base import ScenarioHolder
+from dmimo_gym.envs.base import TaskHolder
+from dmimo_gym.envs.ids import MOBILE_ID, PILOTS_ID, STATIC_ID
 from dmimo_gym.envs.render.viewer import RENDER_FPS, Viewer
 from dmimo_gym.envs.simulator import Simulator
-from dmimo_gym.envs.task import MOBILE_ID, PILOTS_ID, STATIC_ID, make_task
+from dmimo_gym.envs.task import make_task
 from dmimo_gym.errors import InputError, check_choices, check_integer, unknown_choice
 from dmimo_gym.model.network import Network
 
@@ -24,7 +25,7 @@ _LINKS_PER_SLICE = 64_000  # a slice's arrays then stay in the processor's cache
 _DEFAULT_MAX_THREADS = 4  # more gain little, because the steps between kernels hold the GIL
 
 
-class DistMIMOVectorEnv(ScenarioHolder, VectorEnv[Singles, Any, Any]):
+class DistMIMOVectorEnv(TaskHolder, VectorEnv[Singles, Any, Any]):
     """`num_envs` copies of `DistMIMO-v0`, stepped as one batch.
 
     After `reset(seed=s)`, copy `i` plays what the scalar environment plays from seed `s + i`.
@@ -97,7 +98,6 @@ class DistMIMOVectorEnv(ScenarioHolder, VectorEnv[Singles, Any, Any]):
         options: dict[str, Any] | None = None,
     ) -> tuple[Singles, dict[str, Any]]:
         """Reset every copy, or those in `options["reset_mask"]`."""
-        self._adopt_wrappers_scenario()
         options = dict(options or {})
         chosen = np.ones(self.num_envs, bool)
         if "reset_mask" in options:
@@ -123,7 +123,6 @@ class DistMIMOVectorEnv(ScenarioHolder, VectorEnv[Singles, Any, Any]):
     def step(self, actions: Any) -> tuple[Singles, Floats, Flags, Flags, dict[str, Any]]:
         """Play one action in each copy."""
         self._check_started()
-        self._adopt_wrappers_scenario()
         simulator, playing = self._simulator, ~self._ended
         if self.autoreset_mode == AutoresetMode.DISABLED and not playing.all():
             raise ResetNeeded("an episode has ended and autoreset is disabled: reset it first")
@@ -132,8 +131,8 @@ class DistMIMOVectorEnv(ScenarioHolder, VectorEnv[Singles, Any, Any]):
         observations = np.empty_like(simulator.observations)
 
         def play(slots: slice) -> tuple[slice, dict[str, Any]]:
-            rewards[slots], info = simulator.play(slots, self._rngs[slots], action_rows[slots])
-            observations[slots] = simulator.observations[slots]
+            info = simulator.play(slots, self._rngs[slots], action_rows[slots])
+            rewards[slots], observations[slots] = info.pop("reward"), simulator.observations[slots]
             return slots, info
 
         infos = _merged(self._for_slices(playing, play), playing)

@@ -1,6 +1,5 @@
 """Dict spaces over the flat environments."""
 
-import copy
 from collections.abc import Mapping
 from typing import Any
 
@@ -8,18 +7,20 @@ import gymnasium as gym
 import numpy as np
 from gymnasium import spaces
 
-from dmimo_gym.envs.layout import DB_PER_UNIT
+from dmimo_gym.arrays import Singles
+from dmimo_gym.envs.columns import Column
 from dmimo_gym.envs.task import task_of
 from dmimo_gym.errors import InputError, check_choices
+from dmimo_gym.model.scenario import Scenario
 
 
 class DictSpaces(gym.Wrapper[dict[str, Any], Any, Any, Any], gym.utils.RecordConstructorArgs):
     """Observations and actions as dicts of named arrays, AP by UE like the model.
 
-    Observation: `snr_db` (M, T) and `pilots` (T,); with mobility also `last_association` (M, T)
-    and `speed_mps` (T,). Action: `association` (M, T) of 0/1 and `power` (T,) in [0, 1], and
-    where they are a decision `pilots` (T,). A UE with no link gets its strongest AP, and an AP past
-    its cap keeps its strongest UEs.
+    Observation: `snr_db` (M, T) and `pilots` (T,), and any other columns by their names, such as
+    `last_association` (M, T) and `speed_mps` (T,). Action: `association` (M, T) of 0/1 and
+    `power` (T,) in [0, 1], and where they are a decision `pilots` (T,). A UE with no link gets its
+    strongest AP, and an AP past its cap keeps its strongest UEs.
     """
 
     def __init__(self, env: gym.Env[Any, Any]) -> None:
@@ -27,23 +28,10 @@ class DictSpaces(gym.Wrapper[dict[str, Any], Any, Any, Any], gym.utils.RecordCon
         gym.Wrapper.__init__(self, env)
         self._layout = task_of(env).layout
         scenario = self._layout.scenario
-        shape = (scenario.num_aps, scenario.num_ues)
-        flat = self._layout.observation_space()
-        low, high = self.observation(flat.low), self.observation(flat.high)
-        parts: dict[str, spaces.Space[Any]] = {
-            "snr_db": spaces.Box(low["snr_db"], high["snr_db"]),
-            "pilots": spaces.MultiDiscrete(np.full(scenario.num_ues, scenario.pilot_length)),
-        }
-        if self._layout.mobile:
-            parts["last_association"] = spaces.MultiBinary(shape)
-            parts["speed_mps"] = spaces.Box(low["speed_mps"], high["speed_mps"])
-        self.observation_space = spaces.Dict(parts)
-        decided: dict[str, spaces.Space[Any]] = {
-            "association": spaces.MultiBinary(shape),
-            "power": spaces.Box(0.0, 1.0, shape[1:]),
-        }
-        if self._layout.choose_pilots:
-            decided["pilots"] = copy.deepcopy(parts["pilots"])
+        self.observation_space = spaces.Dict(
+            {column.name: _named_space(column, scenario) for column in self._layout.observed}
+        )
+        decided = {part.column.name: part.named_space(scenario) for part in self._layout.actions}
         self.action_space, self._keys = spaces.Dict(decided), list(decided)
 
     def reset(
@@ -65,13 +53,21 @@ class DictSpaces(gym.Wrapper[dict[str, Any], Any, Any, Any], gym.utils.RecordCon
 
     def observation(self, flat: Any) -> dict[str, Any]:
         """Name the parts of a flat observation."""
-        layout = self._layout
-        rows = layout.observation_rows(flat)[0]
-        named = {
-            "snr_db": rows[:, layout.snr_columns].T * np.float32(DB_PER_UNIT),
-            "pilots": rows[:, layout.pilot_columns].argmax(axis=1),
-        }
-        if layout.mobile:
-            named["last_association"] = rows[:, layout.last_link_columns].T.astype(np.int8)
-            named["speed_mps"] = rows[:, layout.speed_columns].flatten()
-        return named
+        rows, places = self._layout.observation_rows(flat)[0], self._layout.columns
+        return {one.name: _named(one, rows[:, places[one.name]]) for one in self._layout.observed}
+
+
+def _named(column: Column, entries: Singles) -> Any:
+    if column.form == "one-hot":
+        return entries.argmax(axis=1)
+    values = {"ue": entries[:, 0], "ap": entries[0]}.get(column.per, entries.T)
+    return values.astype(np.int8) if column.form == "binary" else values * np.float32(column.scale)
+
+
+def _named_space(column: Column, scenario: Scenario) -> spaces.Space[Any]:
+    if column.form == "one-hot":
+        return spaces.MultiDiscrete(np.full(scenario.num_ues, column.width(scenario)))
+    shape = _named(column, np.zeros((scenario.num_ues, column.width(scenario)), np.float32)).shape
+    if column.form == "binary":
+        return spaces.MultiBinary(shape)
+    return spaces.Box(column.low * column.scale, column.high * column.scale, shape)

@@ -3,14 +3,12 @@
 import os
 from typing import Any
 
-from dmimo_gym.envs.task import MOBILE_ID, STATIC_ID, NetworksLike, make_task
-from dmimo_gym.errors import check_keywords
+from dmimo_gym.envs.ids import STATIC_ID
+from dmimo_gym.envs.task import NetworksLike, resolve_task
 from dmimo_gym.evaluation.results import FORMAT, FORMAT_VERSION, Comparison
 from dmimo_gym.evaluation.run.plan import Plan, make_plans
 from dmimo_gym.evaluation.run.runner import RunOptions, empty_comparison, open_runner
-from dmimo_gym.files.networks import load_networks
 from dmimo_gym.files.scenarios import ScenarioLike
-from dmimo_gym.model.scenario import SCENARIO_FIELDS
 from dmimo_gym.storage import PathLike
 
 
@@ -36,7 +34,7 @@ def compare(
         policies: A list of what `make_policy` takes, of live policies and of `Seeds`, or a dict
             of them by label. By default some rules, Algorithm 1 and `search`.
         scenario, env, networks, **fields: What to play, as for `gym.make(env, ...)`.
-        drops: By default 100, or 30 mobile episodes, or all of `networks`.
+        drops: By default 100, or 30 episodes of several steps, or all of `networks`.
         reference: The policy from which paired differences are taken. It is always played. By
             default `fp`, or `search` with another receiver or goal, a cap, or pilots to choose.
         jobs: Local processes, which change no figure. Live objects play in this process.
@@ -45,14 +43,10 @@ def compare(
         resume: Go on with what `out` holds, if it has the same settings.
         progress: Show progress on standard error.
     """
-    network_flags: list[str] = []
-    if isinstance(networks, str | os.PathLike) and env != MOBILE_ID:
-        check_keywords(fields, SCENARIO_FIELDS)
+    task = resolve_task(env, scenario, networks, fields, seed=seed)
+    network_flags = []
+    if isinstance(networks, str | os.PathLike):
         network_flags = ["--networks", os.fspath(networks)]
-        loaded = load_networks(networks, scenario=scenario, seed=seed, **fields)
-        task = make_task(env, networks=loaded)
-    else:
-        task = make_task(env, scenario, networks, **fields)
     (plan,) = make_plans([task], policies, reference, drops, seed, network_flags)
     options = RunOptions(jobs=jobs, scheduler=scheduler, out=out, resume=resume, progress=progress)
     with options.announcing():

@@ -2,11 +2,10 @@
 
 import os
 import re
-import sys
 import tempfile
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager, redirect_stdout
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -21,10 +20,13 @@ from dmimo_gym import terminal
 from dmimo_gym.envs.task import Task
 from dmimo_gym.errors import InputError, SolverError, check_integer
 from dmimo_gym.evaluation.run.contestants import Run
-from dmimo_gym.evaluation.run.forecast import expected_decision_s, note_long_run
-from dmimo_gym.evaluation.run.play import build_policy, describe, start_episode
+from dmimo_gym.evaluation.run.forecast import LongRunNote
+from dmimo_gym.evaluation.run.play import describe
+from dmimo_gym.evaluation.run.referee import Referee
 from dmimo_gym.evaluation.seeds import MAX_SEED, training_seeds
+from dmimo_gym.isolation import seeded_globals
 from dmimo_gym.model.goals import goal_of
+from dmimo_gym.storage import flush, flush_tree
 from dmimo_gym.version import __version__
 
 FORMAT_VERSION = 2
@@ -40,8 +42,8 @@ def record_dataset(
     seeds = training_seeds(
         np.random.SeedSequence(check_integer("seed", seed, 0, MAX_SEED)), episodes
     )
-    stem = "mobile-" * bool(task.mobility) + "pilots-" * task.choose_pilots
-    stem += re.sub(r"[^-\w]", "_", Path(name).stem)
+    kind = task.env_id.removeprefix("DistMIMO").rpartition("-")[0].lower()
+    stem = "-".join(filter(None, [kind, re.sub(r"[^-\w]", "_", Path(name).stem)]))
     dataset_id = dataset_id or f"dmimo/{stem}-v0"
     if not _DATASET_ID.fullmatch(dataset_id):
         raise InputError(f"a dataset id looks like dmimo/search-v0, not {dataset_id!r}")
@@ -49,20 +51,17 @@ def record_dataset(
     if (root / dataset_id).exists():
         raise InputError(f"{root / dataset_id} exists: choose another --dataset-id")
 
-    keywords = task.to_dict()
-    env = gym.make(task.env_id, **keywords["scenario"], **(keywords["mobility"] or {}))
-    env.action_space.seed(seed)
-    run = Run.of(name)
-    policy, rewards = build_policy(name, run.policy, env), []
-    doubts = run.warnings(name, policy, task)
+    env = gym.make(task.env_id, **task.scenario.to_dict(), **task.settings)  # for its spec
+    run, referee, rewards = Run.of(name), Referee(task, seed, seeds[0]), []
+    doubts = run.warnings(name, referee.build(name, run.policy), task)
     for doubt in doubts:
         terminal.note(f"Warning: {doubt}")
-    steps = episodes * (task.mobility.episode_steps if task.mobility else 1)
-    note_long_run(name, steps * expected_decision_s(name, task), "record fewer --episodes")
+    long_run = LongRunNote(name, episodes * task.steps, "record fewer --episodes")
     root.mkdir(parents=True, exist_ok=True)
     with (
         tempfile.TemporaryDirectory(dir=root, prefix=".partial-") as scratch,
         terminal.progress("Recording", episodes) as advance,
+        seeded_globals(seed),
     ):
         with _minari_root(scratch), warnings.catch_warnings():
             warnings.filterwarnings("ignore", r"`\w+` is set to None")  # author, e-mail and link
@@ -77,14 +76,14 @@ def record_dataset(
         buffers: list[EpisodeBuffer] = []
         for index, episode_seed in enumerate(seeds):
             try:
-                with redirect_stdout(sys.stderr):
-                    buffers.append(_episode(env, policy, episode_seed))
+                buffers.append(_episode(referee, episode_seed))
             except Exception as error:
                 raise SolverError(f"{name} failed in episode {index}: {describe(error)}") from error
             rewards.append(np.mean(buffers[-1].rewards))
             if sum(map(len, buffers)) >= _STEPS_PER_WRITE or index == episodes - 1:
                 dataset.update_dataset_from_buffer(buffers)
                 buffers = []
+            long_run.observe(referee.stopwatch.typical_s())
             advance(1)
         versions = {"dmimo_gym_version": __version__, "dmimo_gym_format_version": FORMAT_VERSION}
         dataset.storage.update_metadata(versions)
@@ -92,7 +91,9 @@ def record_dataset(
         with _minari_root(root):
             if namespace and namespace not in list_local_namespaces():
                 create_namespace(namespace)
+        flush_tree(Path(scratch, dataset_id))
         os.rename(Path(scratch, dataset_id), root / dataset_id)
+        flush((root / dataset_id).parent)
     return {
         "dataset_id": dataset_id,
         "path": str(root / dataset_id),
@@ -103,26 +104,16 @@ def record_dataset(
     }
 
 
-def _episode(env: gym.Env[Any, Any], policy: Any, seed: int) -> EpisodeBuffer:
-    observation = start_episode(env, policy, seed)
-    observations, steps, state, ended = [observation], list[tuple[Any, ...]](), None, False
-    while not ended:
-        action, state = policy.predict(
-            observation.copy(), state=state, episode_start=np.array([not steps]), deterministic=True
-        )
-        action = np.clip(action, -1, 1).astype(np.float32)  # inside the space, and earning the same
-        observation, reward, terminated, truncated, _ = env.step(action)
-        observations.append(observation)
-        steps.append((action, reward, terminated, truncated))
-        ended = terminated or truncated
-    actions, rewards, terminations, truncations = map(list, zip(*steps, strict=True))
+def _episode(referee: Referee, seed: int) -> EpisodeBuffer:
+    # What is played is what is stored: an action inside the space.
+    steps = list(referee.play(seed, convert=lambda a: np.clip(a, -1, 1).astype(np.float32)))
     return EpisodeBuffer(
         seed=seed,
-        observations=observations,
-        actions=actions,
-        rewards=rewards,
-        terminations=terminations,
-        truncations=truncations,
+        observations=[steps[0].observation, *(step.next_observation for step in steps)],
+        actions=[step.action for step in steps],
+        rewards=[step.reward for step in steps],
+        terminations=[step.terminated for step in steps],
+        truncations=[step.truncated for step in steps],
         infos={},
     )
 

@@ -1,47 +1,17 @@
-"""Decide on given networks, and find by trial what would let one meet its QoS."""
+"""Find by trial what would let a network meet its QoS."""
 
-import dataclasses
-import sys
 from collections.abc import Iterator
-from contextlib import redirect_stdout
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from dmimo_gym.envs.task import Task, make_env
-from dmimo_gym.errors import InputError, SolverError, check_integer
-from dmimo_gym.evaluation.run.contestants import Run
-from dmimo_gym.evaluation.run.play import Decision, build_policy, describe, start_episode
+from dmimo_gym.envs.ids import PILOTS_ID, STATIC_ID
+from dmimo_gym.envs.task import make_task
+from dmimo_gym.errors import InputError
+from dmimo_gym.evaluation.decider import Decider
 from dmimo_gym.model.channel.pilots import assign_pilots
 from dmimo_gym.model.network import Network
 from dmimo_gym.model.scenario import MAX_PILOTS
-
-
-class Decider:
-    """Asks a named policy for its decisions on a task's networks.
-
-    Attributes:
-        warnings: Reasons to doubt that the policy suits the task.
-    """
-
-    def __init__(self, name: str, task: Task, seed: int = 0) -> None:
-        self._name, self._env = name, make_env(dataclasses.replace(task, networks=()))
-        self._env.action_space.seed(check_integer("seed", seed, 0, 2**128))
-        run = Run.of(name)
-        self._policy = build_policy(name, run.policy, self._env)
-        self.warnings = run.warnings(name, self._policy, task)
-
-    def decide(self, network: Network) -> Decision:
-        """Return the decision as the environment would play it."""
-        try:
-            with redirect_stdout(sys.stderr):
-                observation = start_episode(self._env, self._policy, network=network)
-                action, _ = self._policy.predict(
-                    observation, state=None, episode_start=np.array([True]), deterministic=True
-                )
-            return Decision.of_action(action, self._env)
-        except Exception as error:
-            raise SolverError(f"{self._name} failed: {describe(error)}") from error
 
 
 class _Variant(NamedTuple):
@@ -54,7 +24,8 @@ def qos_remedies(network: Network, choose_pilots: bool = False) -> list[str]:
     """Return changes under which `search` was seen to meet every UE's QoS."""
 
     def feasible(variant: _Variant) -> bool:
-        task = Task(variant.network.scenario, choose_pilots=choose_pilots or variant.choose_pilots)
+        env_id = PILOTS_ID if choose_pilots or variant.choose_pilots else STATIC_ID
+        task = make_task(env_id, networks=variant.network)
         association, power, pilots = Decider("search", task).decide(variant.network)
         played = variant.network.replace(scenario=task.scenario, pilots=pilots)
         return bool(played.evaluate(association, power).qos_met.all())
@@ -65,7 +36,9 @@ def qos_remedies(network: Network, choose_pilots: bool = False) -> list[str]:
         return [f"No AP hears {np.count_nonzero(~heard)} of the UEs: remove them, or add an AP."]
     remedies = {
         "Better or more pilots": _pilots(network),
-        "Choosing the pilots": [_Variant("--choose-pilots", network, True)] * (not choose_pilots),
+        "Choosing the pilots": []
+        if choose_pilots
+        else [_Variant("--choose-pilots", network, True)],
         "A higher cap": _caps(network),
         "Another receiver": _receivers(network),
         "More antennas": _scaled(network, ["num_antennas"], (2, 4, 8, 16)),

@@ -8,13 +8,14 @@ from typing import Any, NamedTuple
 from matplotlib.figure import Figure
 
 from dmimo_gym import escaping
+from dmimo_gym.envs.ids import part_settings
 from dmimo_gym.envs.render.network_picture import FIGURE_INCHES, plot_network
 from dmimo_gym.evaluation import tables
 from dmimo_gym.evaluation.rendering import Table, render
 from dmimo_gym.evaluation.results import Comparison, decided_records
 from dmimo_gym.evaluation.run.plan import Plan
-from dmimo_gym.evaluation.run.play import Decision
 from dmimo_gym.model.channel.drops import draw_network
+from dmimo_gym.model.decision import Decision
 from dmimo_gym.plots import comparison as plots
 from dmimo_gym.plots.style import save_figure
 from dmimo_gym.storage import unless_locked, write_text
@@ -60,7 +61,7 @@ def write_report(folder: Path, comparison: Comparison, plan: Plan) -> None:
     results = comparison.to_dict()
     table = tables.comparison_table(results)
     write_table(folder / "table", table, tables.csv_rows(results))
-    settings = {**results["scenario"], **(results["mobility"] or {})}
+    settings = {**results["scenario"], **part_settings(results)}
     drawn = _plots(comparison, results, plan)
     write_page(folder, Page("dmimo-gym comparison", [table], drawn, comparison.command, settings))
 
@@ -86,7 +87,7 @@ def _plots(comparison: Comparison, results: tables.Results, plan: Plan) -> Itera
     decision = Decision.of_record(decided_records(comparison)[best, 0, 0], scenario.num_aps)
     first = plan.task.networks[0] if plan.task.networks else draw_network(scenario, plan.first_seed)
     figure = Figure(figsize=FIGURE_INCHES)
-    plot_network(figure, first.replace(scenario=scenario, pilots=decision.pilots), decision[:2])
+    plot_network(figure, first.replace(scenario=scenario, pilots=decision.pilots), decision)
     yield Plot("first_network", f"The first network, as {best} serves it", figure)
 
 

@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 
 from dmimo_gym.arrays import Floats
+from dmimo_gym.envs.ids import figures_of
 from dmimo_gym.evaluation.intervals import mean_interval
 from dmimo_gym.evaluation.rendering import Table, TableDisplay
-from dmimo_gym.evaluation.run.play import Record
+from dmimo_gym.evaluation.run.play import Failure, Record
 from dmimo_gym.evaluation.tables import comparison_table
 
 FORMAT = "dmimo-gym-comparison"
@@ -37,11 +38,12 @@ class Comparison(TableDisplay):
         settings: The scenario, seed, number of drops, policies and package version.
         command: The command that repeats the comparison.
         per_drop: For each policy that did not fail, an array (drops,) for each figure, and "se"
-            (drops, steps * UEs). With mobility a drop is an episode, and figures are per step.
+            (drops, steps * UEs). Where a drop has several steps, figures are means per step.
             For `Seeds` the figures are means over the trainings, whose SEs stand side by side.
         errors: Why each failed policy failed.
         warnings: Reasons to doubt that the comparison is fair.
         per_seed: For each row of `Seeds`, an array (seeds, drops) for each figure.
+        kinds: Whether each policy says that it is a "rule", an "optimiser", "learned" or "hybrid".
     """
 
     settings: dict[str, Any]
@@ -51,6 +53,8 @@ class Comparison(TableDisplay):
     warnings: list[str] = field(default_factory=list)
     per_seed: dict[str, dict[str, Floats]] = field(default_factory=dict)
     _decided: dict[tuple[str, int, int], Record] = field(default_factory=dict)
+    _failures: dict[str, Failure] = field(default_factory=dict)
+    kinds: dict[str, str] = field(default_factory=dict)
 
     def summary(self) -> dict[str, dict[str, Any]]:
         """Return each policy's figures, as docs/comparing.md defines them."""
@@ -75,10 +79,11 @@ class Comparison(TableDisplay):
             return {"failed": True, "error": self.errors[label]}
         own = self.per_drop[label]
         summary: dict[str, Any] = {"failed": False, "error": None}
-        summary |= {name: float(own[name].mean()) if name in own else None for name in METRICS}
+        added = [figure.name for figure in figures_of(self.settings["env"])]
+        summary |= {n: float(own[n].mean()) if n in own else None for n in (*METRICS, *added)}
         summary["decision_s"] = float(np.median(own["decision_s"]))
         summary["se_90_likely"] = float(np.quantile(own["se"], 0.1))
-        for name in ("reward", "utility", "handovers"):
+        for name in ("reward", "utility", "handovers", *added):
             summary[f"{name}_interval"] = mean_interval(by_seed(self, label, name))
         return summary | self._differences(label)
 
@@ -122,7 +127,10 @@ def add_record(comparison: Comparison, record: Record) -> None:
 def _make_room(comparison: Comparison, record: Record) -> None:
     label, drops = record["policy"], comparison.settings["drops"]
     seeds = comparison.settings["training_seeds"].get(label, 1)
-    names = [name for name in METRICS if record[name] is not None]  # version 1 lacks some
+    added = [figure.name for figure in figures_of(comparison.settings["env"])]
+    names = [
+        name for name in (*METRICS, *added) if record[name] is not None
+    ]  # version 1 lacks some
     comparison.per_drop[label] = {name: np.full(drops, np.nan) for name in names}
     comparison.per_drop[label]["se"] = np.empty((drops, seeds * len(record["se"])))
     if seeds > 1:
@@ -135,6 +143,17 @@ def has_drops(comparison: Comparison, label: str, drops: range, run: int | None 
         return False
     rewards = by_seed(comparison, label, "reward")[:, drops.start : drops.stop]
     return not np.isnan(rewards if run is None else rewards[run]).any()
+
+
+def add_failure(comparison: Comparison, label: str, error: str, failure: Failure) -> None:
+    """Enter why a policy failed, unless it has failed already."""
+    comparison.errors.setdefault(label, error)
+    comparison._failures.setdefault(label, failure)
+
+
+def failure_of(comparison: Comparison, label: str) -> Failure:
+    """Return how far a failed policy came."""
+    return comparison._failures.get(label, Failure.LATER)
 
 
 def drop_failed(comparison: Comparison) -> None:

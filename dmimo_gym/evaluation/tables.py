@@ -1,9 +1,11 @@
 """What the table of a comparison or a sweep shows. It takes the form that `--json` prints."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 from typing import Any
 
 from dmimo_gym import escaping
+from dmimo_gym.envs.ids import figures_of, part_settings
 from dmimo_gym.evaluation.rendering import Table
 
 Results = dict[str, Any]
@@ -56,14 +58,19 @@ def sweep_table(field: str, points: Sequence[Results]) -> Table:
 
 def csv_rows(results: Results) -> list[list[Any]]:
     """Return a header, and each policy's figures at full precision."""
-    ends = [f"{name}{end}" for name in _CSV_INTERVALS for end in ("", "_low", "_high")]
-    rows: list[list[Any]] = [["policy", *ends, *_CSV_FIGURES, "utility_unit"]]
+    added = [one.name for one in figures_of(results["env"]) if one.name not in _CSV_INTERVALS]
+    header = ["policy", *with_end_names(_CSV_INTERVALS), *_CSV_FIGURES, "utility_unit"]
+    rows: list[list[Any]] = [[*header, *with_end_names(added)]]
     for label, summary in results["results"].items():
-        row = [label]
-        for name in _CSV_INTERVALS:
-            row += with_ends(summary, name)
-        rows.append([*row, *map(summary.get, _CSV_FIGURES), results["utility"]["unit"]])
+        row = [label, *(value for name in _CSV_INTERVALS for value in with_ends(summary, name))]
+        row += [*map(summary.get, _CSV_FIGURES), results["utility"]["unit"]]
+        rows.append(row + [value for name in added for value in with_ends(summary, name)])
     return rows
+
+
+def with_end_names(names: Iterable[str]) -> list[str]:
+    """Return the headers for `with_ends` of each of these figures."""
+    return [f"{name}{end}" for name in names for end in ("", "_low", "_high")]
 
 
 def with_ends(summary: Summary, name: str) -> list[float | None]:
@@ -106,10 +113,13 @@ def _caption(points: Sequence[Results]) -> str:
     first = points[0]
     described = zip(*(_described(point["scenario"]) for point in points), strict=True)
     network = ", ".join(filter(None, map(_shared, described)))
-    drops, plural = _shared([point["drops"] for point in points]), "s" * (first["drops"] != 1)
-    played = f"{drops or 'the'} {'episode' if first['mobility'] else 'drop'}{plural}"
-    if first["mobility"] and (steps := _shared([p["mobility"]["episode_steps"] for p in points])):
-        played += f" of {steps} steps"
+    steps = [part_settings(point).get("episode_steps") for point in points]
+    noun = "episode" if steps[0] else "drop"
+    played = f"{_shared([point['drops'] for point in points]) or 'the'} {noun}"
+    if first["drops"] != 1:
+        played += "s"
+    if _shared(steps):
+        played += f" of {steps[0]} steps"
     if first["networks_sha256"]:
         played += " from the given networks"
     elif first["seed"] is not None:
@@ -118,7 +128,7 @@ def _caption(points: Sequence[Results]) -> str:
     units = f"Reward is in {unit or 'the unit of each goal'}, and SE and load are in {SE_UNIT}"
     if unit == SE_UNIT:
         units = f"Reward, SE and load are in {SE_UNIT}"
-    return f"{first['env']}: {network}; {played}. {units}{' per step' * bool(first['mobility'])}."
+    return f"{first['env']}: {network}; {played}. {units}{' per step' if steps[0] else ''}."
 
 
 def _described(scenario: dict[str, Any]) -> list[str]:
@@ -128,10 +138,10 @@ def _described(scenario: dict[str, Any]) -> list[str]:
         f"{scenario['num_aps']} APs",
         f"{scenario['num_ues']} UEs",
         f"{scenario['pilot_length']} pilots",
-        f"{nulled} zero-forced" * bool(nulled),
-        "LSFD" * (scenario.get("decoding") == "lsfd"),
-        f"at most {cap} UE{'s' * (cap != 1)} per AP" * bool(cap),
-        f"goal {goal}" * (goal != "sum-se"),
+        f"{nulled} zero-forced" if nulled else "",
+        "LSFD" if scenario.get("decoding") == "lsfd" else "",
+        f"at most {cap} {'UE' if cap == 1 else 'UEs'} per AP" if cap else "",
+        f"goal {goal}" if goal != "sum-se" else "",
     ]
 
 
@@ -156,8 +166,10 @@ def _columns(points: Sequence[Results]) -> Columns:
         columns["Sleeping\nAPs"] = number("sleeping_aps", ".1f")
     columns["Peak\nfronthaul"] = number("max_fronthaul_load", ".2f")
     columns["Below\nQoS"] = number("share_below_qos", ".2%")
-    if points[0]["mobility"]:
-        columns["Handovers per\nstep [95% CI]"] = lambda s: estimate(s, "handovers", ".1f")
+    for figure in figures_of(points[0]["env"]):
+        columns[f"{figure.title} [95% CI]"] = partial(
+            estimate, name=figure.name, style=figure.style
+        )
     columns["ms per\ndecision"] = lambda s: f"{1e3 * s['decision_s']:.2f}"
     if (reference := points[0]["reference"]) is not None:
         against = f"Δ reward vs {escaping.printable(reference)}\n[95% CI]"

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from dmimo_gym.arrays import Flags, Floats, Integers
 from dmimo_gym.errors import InputError, check_entries, real_array
-from dmimo_gym.model.reward import Scores, score
+from dmimo_gym.model.reward import Scores, outcome_figures, score
 from dmimo_gym.model.scenario import Scenario
 
 MAX_SNR_DB = 200.0
@@ -43,30 +43,16 @@ class Outcome:
 
 def summarise(scores: Scores, scenario: Scenario, shape: tuple[int, ...]) -> Outcome:
     """Name the scores. `shape` replaces their two leading axes, and () gives Python numbers."""
+    figures = outcome_figures(scores, scenario)
+    figures["sinr"] = scores.sinr.reshape(-1, scenario.num_ues)
+    if not shape:
+        return Outcome(**only_entries(figures))
+    return Outcome(**{name: v.reshape(shape + v.shape[1:]) for name, v in figures.items()})
 
-    def rows(values: Floats) -> Floats:
-        return values.reshape(*shape, values.shape[-1]) if shape else values[0, 0]
 
-    def total(values: Floats) -> Any:
-        return values.reshape(shape) if shape else values.item()
-
-    se, utility, num_links = rows(scores.se), total(scores.utility), total(scores.num_links)
-    link_cost, qos_cost = scenario.link_penalty * num_links, total(scores.qos_cost)
-    return Outcome(
-        sinr=rows(scores.sinr),
-        se=se,
-        sum_se=total(scores.sum_se),
-        num_links=num_links.astype(np.int64) if shape else round(num_links),
-        link_cost=link_cost,
-        objective=utility - link_cost,
-        qos_cost=qos_cost,
-        reward=utility - link_cost - qos_cost,
-        ue_reward=rows(scores.ue_reward),
-        fronthaul_load=rows(scores.fronthaul_load),
-        qos_met=se >= scenario.min_se,
-        utility=utility,
-        power_w=total(scores.power_w),
-    )
+def only_entries(batch: dict[str, NDArray[Any]]) -> dict[str, Any]:
+    """Take the batch axis, of length 1, off each array. Single numbers become Python's own."""
+    return {name: v[0] if v.ndim > 1 else v.item() for name, v in batch.items()}
 
 
 class Network:

@@ -65,6 +65,28 @@ def score(
     return scores._replace(utility=utility, ue_reward=ue_reward)
 
 
+def outcome_figures(scores: Scores, scenario: Scenario) -> dict[str, NDArray[Any]]:
+    """Return the reward and the figures of a step's `info`, with one axis for all decisions."""
+    se, utility = scores.se.reshape(-1, scenario.num_ues), scores.utility.ravel()
+    num_links, qos_cost = scores.num_links.ravel(), scores.qos_cost.ravel()
+    link_cost = scenario.link_penalty * num_links
+    objective = utility - link_cost
+    return {
+        "reward": objective - qos_cost,
+        "se": se,
+        "sum_se": scores.sum_se.ravel(),
+        "objective": objective,
+        "link_cost": link_cost,
+        "qos_cost": qos_cost,
+        "ue_reward": scores.ue_reward.reshape(se.shape),
+        "fronthaul_load": scores.fronthaul_load.reshape(-1, scenario.num_aps),
+        "num_links": num_links.astype(np.int64),
+        "qos_met": se >= scenario.min_se,
+        "utility": utility,
+        "power_w": scores.power_w.ravel(),
+    }
+
+
 @compiled
 def _sum_se_scores(
     signal: Floats,

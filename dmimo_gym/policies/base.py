@@ -14,13 +14,21 @@ from dmimo_gym.model.network import Network
 from dmimo_gym.model.scenario import Scenario
 from dmimo_gym.policies.adapters.wrapped.changes import refuse_changes
 from dmimo_gym.policies.adapters.wrapped.layers import layers_of
-from dmimo_gym.policies.pilots import with_suggested_pilots, without_pilots
+from dmimo_gym.policies.pilots import with_suggested_pilots
 
+KINDS = RULE, OPTIMISER, LEARNED, HYBRID = "rule", "optimiser", "learned", "hybrid"
 _PLAY_BARE = "play it on the environment without them, or use compare"
 
 
 class Policy(Protocol):
-    """Anything with the `predict` of a Stable-Baselines3 model."""
+    """Anything with the `predict` of a Stable-Baselines3 model.
+
+    It may also say what it is, through three optional attributes:
+
+    - `kind`: "rule", "optimiser", "learned" (the default) or "hybrid".
+    - `cannot_play(task)`: why it cannot play that task, or None if it can.
+    - `task_notes(task)`: sentences, without their subject, on how it was made for another task.
+    """
 
     def predict(
         self,
@@ -32,9 +40,15 @@ class Policy(Protocol):
         """Return the action for one flat observation or the actions for a batch, and a state."""
 
 
+def kind_of(policy: Any) -> str:
+    """Return what a policy says that it is."""
+    kind = getattr(policy, "kind", None)
+    return kind if isinstance(kind, str) and kind in KINDS else LEARNED
+
+
 def same_settings(one: Task, other: Task) -> bool:
     """Return whether two tasks differ at most in their networks."""
-    return all(getattr(one, n) == getattr(other, n) for n in ("scenario", "mobility", "env_id"))
+    return one.with_networks(()) == other.with_networks(())
 
 
 class BatchPolicy(ABC):
@@ -44,7 +58,7 @@ class BatchPolicy(ABC):
     It follows changes to the scenario of the environment that it was built on.
     """
 
-    chooses_pilots = False
+    kind, chooses_pilots = LEARNED, False
     needs_unchanged: tuple[str, ...] = ("observations", "actions")
     recipe: Callable[[Any], Policy] | None = None  # builds it anew, if it came from a name
 
@@ -52,11 +66,10 @@ class BatchPolicy(ABC):
         self._built_for = task = task_of(env)
         refuse_changes(env, "this policy", self.needs_unchanged, _PLAY_BARE)
         layers = layers_of(env)
-        self._envs = [one.unwrapped for one in layers.copies] or [layers.core] * (
-            not layers.is_remote
-        )
+        cores = [] if layers.is_remote else [layers.core]
+        self._envs = [one.unwrapped for one in layers.copies] or cores
         self._followers: dict[Scenario, Policy] = {}
-        self.layout = task.layout if self.chooses_pilots else without_pilots(task.layout)
+        self.layout = task.layout if self.chooses_pilots else task.layout.without_pilots()
 
     def for_env(self, env: Any) -> Policy:
         """Return this policy under the settings of `env`."""
@@ -146,7 +159,7 @@ class NetworkPolicy(BatchPolicy):
 class RandomPolicy(BatchPolicy):
     """Uniform actions, from a generator of its own."""
 
-    chooses_pilots = True
+    kind, chooses_pilots = RULE, True
     needs_unchanged = ("actions",)
 
     def __init__(self, env: Any) -> None:

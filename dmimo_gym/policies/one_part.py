@@ -14,7 +14,7 @@ from dmimo_gym.envs.task import Task, make_env, task_of
 from dmimo_gym.errors import InputError, check_entries, real_array
 from dmimo_gym.policies.adapters.wrapped.changes import refuse_changes
 from dmimo_gym.policies.base import Policy, same_settings
-from dmimo_gym.policies.pilots import with_suggested_pilots, without_pilots
+from dmimo_gym.policies.pilots import keeping_pilots, with_suggested_pilots
 from dmimo_gym.policies.registry import built, pinned, spelled
 
 
@@ -28,7 +28,7 @@ class _Partner:
     def policy(self, task: Task) -> Policy:
         """Return the policy. It keeps the pilots that the agent is shown."""
         if self._built is None or not same_settings(self._built[0], task):
-            env = make_env(Task(task.scenario, task.mobility))
+            env = make_env(keeping_pilots(task))
             env.action_space.seed(0)
             self._built = task, built(self._source, env)
         return self._built[1]
@@ -86,7 +86,7 @@ class _OnePart(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs,
             )
         check_entries("action", part, ~np.isnan(part), "an action holds only numbers")
         task = self.get_wrapper_attr("tasks_in_play")[0]
-        rows = np.ones(without_pilots(task.layout).action_shape)
+        rows = np.ones(task.layout.without_pilots().action_shape)
         if self._partner:
             whole, self._state = self._partner.predict(
                 task, self._observation, self._state, self._starts

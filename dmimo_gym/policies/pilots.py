@@ -6,18 +6,19 @@ from typing import Any
 import numpy as np
 
 from dmimo_gym.envs.layout import Layout
+from dmimo_gym.envs.task import Task
 
 
-def without_pilots(layout: Layout) -> Layout:
-    """Return `layout` with the actions of `DistMIMO-v0`."""
-    return Layout(layout.scenario, layout.mobile) if layout.choose_pilots else layout
+def keeping_pilots(task: Task) -> Task:
+    """Return `task` with the suggested pilots, and on drawn networks."""
+    return (task.basic() if task.choose_pilots else task).with_networks(())
 
 
 def with_suggested_pilots(action: Any, observation: Any, layout: Layout) -> Any:
     """Lengthen one action or a batch by the pilots that the observation shows, if it lacks them."""
     if not layout.choose_pilots:
         return action
-    if np.shape(action)[-1:] != (math.prod(without_pilots(layout).action_shape),):
+    if np.shape(action)[-1:] != (math.prod(layout.without_pilots().action_shape),):
         return action
     shown = layout.observation_rows(observation)[..., layout.pilot_columns]
     return layout.append_pilots(action, shown.argmax(axis=-1))

@@ -69,7 +69,7 @@ def built(source: Any, env: Any, label: str | None = None, /, **options: Any) ->
 
     Its warnings are left in its attribute `warnings`, and speak of it as `label`.
     """
-    task_of(env)
+    task = task_of(env)
     if isinstance(source, SavedModel):
         source = dataclasses.replace(source, options={**source.options, **options})
     source = pinned(source, **options)
@@ -85,8 +85,11 @@ def built(source: Any, env: Any, label: str | None = None, /, **options: Any) ->
     elif options:
         raise InputError(f"a live policy takes no options, but got {', '.join(options)}")
     else:
-        return adapt(source, env, label or getattr(source, "__name__", type(source).__name__))
-    if isinstance(policy, BatchPolicy):
+        label = label or getattr(source, "__name__", type(source).__name__)
+        policy = adapt(source, env, label)
+    if reason := getattr(policy, "cannot_play", lambda task: None)(task):
+        raise InputError(f"{label or getattr(source, 'name', source)} refuses this task: {reason}")
+    if is_named(source) and isinstance(policy, BatchPolicy):
         policy.recipe = functools.partial(_rebuilt, source, label, options)
     return policy
 

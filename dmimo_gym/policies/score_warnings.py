@@ -4,6 +4,7 @@ import json
 from collections.abc import Mapping
 from typing import Any
 
+from dmimo_gym.envs.ids import part_settings
 from dmimo_gym.envs.task import Task
 from dmimo_gym.model.network import fingerprint
 from dmimo_gym.model.scenario import Scenario
@@ -31,7 +32,7 @@ def score_warnings(label: str, policy: Any, task: Task) -> list[str]:
     if isinstance(trained_on, Mapping) and (changed := _differences(trained_on, task)):
         found.append(f"{label} was trained under other settings: {'; '.join(changed)}")
     if notes := getattr(policy, "task_notes", None):
-        found += [f"{label} {note}" for note in notes(task)]
+        found += [f"{label} {note}" for note in notes(task.copy())]
     return list(dict.fromkeys(found))
 
 
@@ -53,7 +54,7 @@ def _differences(trained_on: Mapping[str, Any], task: Task) -> list[str]:
 def _flat(task: Mapping[str, Any]) -> dict[str, Any]:
     """Return a task's settings in one dict, with tuples as the lists that a file holds."""
     env = {"the environment": task["env"]} if "env" in task else {}
-    return json.loads(json.dumps({**env, **task["scenario"], **(task.get("mobility") or {})}))
+    return json.loads(json.dumps({**env, **task["scenario"], **part_settings(task)}))
 
 
 def _shown(value: Any) -> str:

@@ -10,9 +10,10 @@ import numpy as np
 import dmimo_solvers
 from dmimo_gym import InputError, Network, NetworkPolicy
 from dmimo_gym.arrays import Singles
-from dmimo_gym.envs.task import PILOTS_ID, Task, task_of
+from dmimo_gym.envs.ids import PILOTS_ID
+from dmimo_gym.envs.task import Task, task_of
 from dmimo_gym.errors import check_keywords
-from dmimo_gym.policies.base import BatchPolicy
+from dmimo_gym.policies.base import OPTIMISER, RULE, BatchPolicy
 from dmimo_solvers import task_notes
 from dmimo_solvers.handovers import NEW_LINK_SHARE
 from dmimo_solvers.precision import surviving_float32
@@ -24,7 +25,7 @@ class Solver(NamedTuple):
 
     solve: Callable[..., Solution]
     notes: Callable[[Task], list[str]]  # how a task differs from what it solves
-    aims_at_qos: bool = False
+    aims_at_qos: bool = False  # an optimiser does, and a rule does not
 
 
 class SolverPolicy(NetworkPolicy):
@@ -42,10 +43,11 @@ class SolverPolicy(NetworkPolicy):
         solve: Callable[[Network], Solution] = partial(solver.solve, **options)
         super().__init__(env, partial(surviving_float32, solve) if solver.aims_at_qos else solve)
         self._notes, self._keeps_pilots = solver.notes, not options.get("choose_pilots")
+        self.kind = OPTIMISER if solver.aims_at_qos else RULE
 
     def task_notes(self, task: Task) -> list[str]:
         """Say how `task` differs from what this policy solves."""
-        return self._notes(task) + task_notes.suggested_pilots(task) * self._keeps_pilots
+        return self._notes(task) + (task_notes.suggested_pilots(task) if self._keeps_pilots else [])
 
 
 def _rule(solve: Callable[..., Solution], notes: Callable[[Task], list[str]]) -> Callable[..., Any]:
@@ -80,10 +82,11 @@ class SearchHandoverPolicy(BatchPolicy):
         new_link_price: In bit/s/Hz. By default it is a share of the task's handover cost.
     """
 
+    kind = OPTIMISER
+
     def __init__(self, env: Any, new_link_price: float | None = None) -> None:
         super().__init__(env)
-        mobility = task_of(env).mobility
-        usual = NEW_LINK_SHARE * mobility.handover_cost if mobility else 0.0
+        usual = NEW_LINK_SHARE * task_of(env).settings.get("handover_cost", 0.0)
         self._price = usual if new_link_price is None else new_link_price
 
     def task_notes(self, task: Task) -> list[str]:

@@ -17,13 +17,13 @@ def fixed_links(task: Task) -> list[str]:
     """For a solver whose links know nothing of caps."""
     cap = task.scenario.max_ues_per_ap
     trimmed = f"is trimmed to the cap of {cap}: each AP keeps its strongest UEs"
-    return [trimmed] * bool(cap)
+    return [trimmed] if cap else []
 
 
 def sum_se_on_fixed_links(task: Task) -> list[str]:
     """For power control that maximises the sum SE under the task's receiver."""
     note = "maximises the sum SE, and is scored on this task's goal"
-    return [note] * (task.scenario.goal != "sum-se") + fixed_links(task)
+    return ([] if task.scenario.goal == "sum-se" else [note]) + fixed_links(task)
 
 
 def papers_problem(task: Task) -> list[str]:

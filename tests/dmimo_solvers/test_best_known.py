@@ -4,12 +4,11 @@ import shutil
 import numpy as np
 import pytest
 
-from dmimo_gym.envs.task import Task
+from dmimo_gym.envs.task import make_task
 from dmimo_gym.evaluation.benchmark import solutions
 from dmimo_gym.evaluation.benchmark.replay import Replayer
 from dmimo_gym.evaluation.benchmark.suite import SUITE
-from dmimo_gym.evaluation.run.play import Decision
-from dmimo_gym.model.mobility import Mobility
+from dmimo_gym.model.decision import Decision
 from dmimo_solvers import dcc
 from dmimo_solvers.best_known.hindsight import best_schedule, improved_episode
 
@@ -26,8 +25,8 @@ def test_a_links_schedule_is_the_best_of_all():
 
 def test_hindsight_improves_an_episode_and_saves_handovers():
     mobile = SUITE["mobile"]
-    short = Mobility(episode_steps=5, speed_mps=10)
-    replayer = Replayer(mobile._replace(task=Task(mobile.task.scenario, short)))
+    short = make_task(mobile.task.env_id, mobile.task.scenario, episode_steps=5, speed_mps=10)
+    replayer = Replayer(mobile._replace(task=short))
     networks = replayer.networks(0)
     before = [Decision(dcc(n).association.astype(bool), dcc(n).power, n.pilots) for n in networks]
     after = improved_episode(networks, before, short.handover_cost, np.random.default_rng(0))

@@ -40,7 +40,7 @@ class Candidates(NamedTuple):
 
     aps: Integers
     on: Flags
-    was_on: Flags  # in the last step, with mobility
+    was_on: Flags  # in the last step
     snr: Floats
     quality: Floats
     received: Floats  # by the AP
@@ -92,7 +92,7 @@ class Situation:
     """One network and its task, which stay the same over the passes of a decision."""
 
     def __init__(self, task: Task, snr: Floats, pilots: Integers, last_links: Flags) -> None:
-        scenario, handover_cost = task.scenario, task.mobility.handover_cost if task.mobility else 0
+        scenario, handover_cost = task.scenario, task.settings.get("handover_cost", 0)
         self.scenario, self.channel = scenario, formula.channel_of(scenario, snr, pilots)
         self.leak_by_ap = formula.leak_by_ap(self.channel)
         self.receiver, self.goal = receiver_of(scenario), goal_of(scenario)

@@ -53,7 +53,7 @@ class GraphAgent(BatchPolicy):
     def task_notes(self, task: Task) -> list[str]:
         """Say where `task` is outside what the weights were trained on."""
         outside = self._training_range.outside(task)
-        notes = [f"is outside the range of its training: {'; '.join(outside)}"] * bool(outside)
+        notes = [f"is outside the range of its training: {'; '.join(outside)}"] if outside else []
         return notes + suggested_pilots(task)
 
     def act(self, rows: Singles) -> Singles:

@@ -1,6 +1,5 @@
 """What weights were trained on, and where a task lies outside that."""
 
-import dataclasses
 import json
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -9,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from dmimo_gym import Network, Scenario, draw_network
-from dmimo_gym.envs.task import STATIC_ID, Task
+from dmimo_gym.envs.ids import STATIC_ID, settings_keys
+from dmimo_gym.envs.task import Task
 
 _GAIN_FIGURES = ("median SNR of a UE's best link", "lead of that link over its median one")
 _GAIN_MARGIN_DB = 3.0  # a sample does not show the whole range, and a smaller one shows less
@@ -41,7 +41,8 @@ class TrainingRange:
         task = None
         if "scenario" in metadata:
             task = {
-                name: json.loads(metadata.get(name, "null")) for name in ("scenario", "mobility")
+                name: json.loads(metadata.get(name, "null"))
+                for name in ("scenario", *settings_keys())
             }
             task |= {"env": metadata.get("env", STATIC_ID), "scenario": dict(task["scenario"])}
         ranges = json.loads(metadata.get("range", "{}"))
@@ -61,9 +62,7 @@ class TrainingRange:
         return [*self._settings_outside(task), *self._gains_outside(task)]
 
     def _settings_outside(self, task: Task) -> Iterator[str]:
-        settings = task.scenario.to_dict()
-        if task.mobility:
-            settings |= dataclasses.asdict(task.mobility)
+        settings = task.scenario.to_dict() | task.settings
         if task.networks or not isinstance(task.scenario.propagation, str):
             del settings["area_side_m"]  # the gains tell
         for name, (low, high) in self.bounds.items():

@@ -12,8 +12,9 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 
 from dmimo_agents.sb3.vec_env import DistMIMOVecEnv
 from dmimo_gym import Layout, Policy, Scenario, make_policy
-from dmimo_gym.envs.task import Task, make_env, task_of
+from dmimo_gym.envs.task import make_env, task_of
 from dmimo_gym.policies.adapters.wrapped.changes import refuse_changes
+from dmimo_gym.policies.pilots import keeping_pilots
 from dmimo_gym.policies.registry import pinned
 
 
@@ -55,7 +56,7 @@ class RuleBaseline(VecEnvWrapper):
 
     def _rule_under(self, scenario: Scenario) -> tuple[Layout, Policy]:
         if scenario not in self._rules:
-            env = make_env(Task(scenario, self._task.mobility))
+            env = make_env(keeping_pilots(self._task).with_scenario(scenario))
             self._rules[scenario] = env.layout, make_policy(self._name, env)
         return self._rules[scenario]
 

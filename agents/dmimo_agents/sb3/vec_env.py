@@ -10,7 +10,8 @@ from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
 from dmimo_gym import InputError, Scenario
-from dmimo_gym.envs.task import STATIC_ID, Task
+from dmimo_gym.envs.ids import STATIC_ID
+from dmimo_gym.envs.task import Task
 
 _PER_COPY = {"observation_space": "single_observation_space", "action_space": "single_action_space"}
 

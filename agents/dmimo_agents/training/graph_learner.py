@@ -65,4 +65,4 @@ class GraphLearner:
 def _architecture(plan: TrainingPlan) -> Architecture:
     sizes = plan.start.weights.architecture if plan.start else GENERALIST
     passes = 1 if plan.algorithm == "graph" else plan.passes or GENERALIST.passes
-    return replace(sizes, mobile=plan.mixed or bool(plan.task.mobility), passes=passes)
+    return replace(sizes, mobile=plan.mixed or plan.task.layout.mobile, passes=passes)

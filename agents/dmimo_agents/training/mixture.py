@@ -9,8 +9,8 @@ from numpy.random import Generator
 
 from dmimo_gym import Scenario
 from dmimo_gym.arrays import Floats
-from dmimo_gym.envs.task import Task
-from dmimo_gym.model.mobility import Mobility
+from dmimo_gym.envs.ids import MOBILE_ID
+from dmimo_gym.envs.task import Task, make_task
 from dmimo_gym.model.scenario import PROPAGATION_NAMES
 
 # What the weights record as their range. Draws are log-uniform, except from 0.
@@ -76,9 +76,8 @@ def draw_task(rng: Generator) -> Task:
     scenario = Scenario(**fields)
     scenario = scenario.replace(**_receiver_and_goal(rng, scenario))
     if rng.random() < 0.03 and isinstance(scenario.propagation, str):
-        return Task(
-            scenario, Mobility(episode_steps=_MOBILE_STEPS, **({} if near_paper else moving))
-        )
+        settings = {} if near_paper else moving
+        return make_task(MOBILE_ID, scenario, episode_steps=_MOBILE_STEPS, **settings)
     return Task(scenario)
 
 

@@ -1,7 +1,7 @@
 """What a training run is to do, and how it divides a user's networks."""
 
 import hashlib
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -101,7 +101,7 @@ class TrainingPlan:
     @cached_property
     def training_task(self) -> Task:
         """The task to learn from."""
-        return replace(self.task, networks=self.task.networks[: self._bounds[0]])
+        return self.task.with_networks(self.task.networks[: self._bounds[0]])
 
     def draw_task(self, rng: Generator) -> Task:
         """Return the task of one batch."""
@@ -110,14 +110,14 @@ class TrainingPlan:
     @property
     def validation_task(self) -> Task:
         """The task on which checkpoints are chosen: of a user's networks, a tenth."""
-        return replace(self.task, networks=self.task.networks[slice(*self._bounds)])
+        return self.task.with_networks(self.task.networks[slice(*self._bounds)])
 
     @property
     def validation_drops(self) -> int:
         """By default 100 drops at the paper's size, and about that much work elsewhere."""
-        scenario, mobility = self.task.scenario, self.task.mobility
-        links = scenario.num_aps * scenario.num_ues * (10 if mobility else 1)
-        drops = self.drops or min(10 if mobility else 100, max(2, 600_000 // links))
+        scenario, long = self.task.scenario, self.task.episode_steps
+        links = scenario.num_aps * scenario.num_ues * (10 if long else 1)
+        drops = self.drops or min(10 if long else 100, max(2, 600_000 // links))
         return min(drops, len(self.validation_task.networks) or drops)
 
     def validation(self) -> list[tuple[Task, range]]:
@@ -129,9 +129,7 @@ class TrainingPlan:
 
     def references(self) -> list[str]:
         """Return the optimisers that the curve shows as lines."""
-        task = self.task
-        papers = task.scenario.is_papers_problem and not (self.mixed or task.choose_pilots)
-        return [*["fp"] * papers, "search", *["search-handover"] * bool(task.mobility)]
+        return ["search"] if self.mixed else list(self.task.lineup.references)
 
     def stops(self) -> list[int]:
         """Return the steps at which checkpoints fall."""

@@ -82,11 +82,11 @@ class _Batch:
 
     def play(self) -> bool:
         """Play the measured decisions, and return whether the episodes go on."""
-        if not self.task.mobility:
+        if not self.task.episode_steps:
             return False
         links = np.array([decision.links for decision in self._decisions])
         power = np.array([measured.ues.power for measured in self.measured])
-        self._simulator.step(slice(0, len(links)), self._rngs, links, power)
+        self._simulator.step(slice(0, len(links)), self._rngs, {"links": links, "power": power})
         self._observe()
         return not np.any(self._simulator.endings())
 

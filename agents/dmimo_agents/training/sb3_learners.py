@@ -104,7 +104,7 @@ class GraphPpoLearner(StockPpoLearner):
     _QOS_WEIGHT = 1.5  # times the task's penalty, which teaches a margin
 
     def __init__(self, plan: TrainingPlan) -> None:
-        if plan.task.mobility:  # copies would part ways at their first different action
+        if plan.task.episode_steps:  # copies would part ways at their first different action
             self.num_envs, self.actions_per_drop = 64, 1
         super().__init__(plan)
 

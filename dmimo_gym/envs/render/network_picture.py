@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 
 from dmimo_gym.arrays import Flags, Floats
 from dmimo_gym.escaping import plot_label
+from dmimo_gym.model.decision import Decision
 from dmimo_gym.model.geometry import Area
 from dmimo_gym.model.goals import goal_of
 from dmimo_gym.model.network import Network, Outcome
@@ -18,19 +19,17 @@ _MISSED = "#D55E00"
 _ASLEEP = "0.55"
 _MOST_LABELS = 50
 
-Decision = tuple[Flags, Floats]
-
 
 def plot_network(figure: Figure, network: Network, decision: Decision | None) -> None:
-    """Draw into an empty figure. `decision` is an association (M, T) and power factors."""
+    """Draw into an empty figure."""
     scenario, missed = network.scenario, np.zeros(network.scenario.num_ues, bool)
     title = f"{scenario.num_aps} APs, {scenario.num_ues} UEs"
     if decision:
-        outcome = network.evaluate(*decision)
+        outcome = network.evaluate(decision.association, decision.power)
         missed = ~outcome.qos_met
         title += f", {outcome.num_links} links, {missed.sum()} below QoS"
-        if num_asleep := (~decision[0].any(axis=1)).sum():
-            title += f", {num_asleep} AP{'s' * int(num_asleep > 1)} asleep"
+        if num_asleep := (~decision.association.any(axis=1)).sum():
+            title += f", {num_asleep} {'APs' if num_asleep > 1 else 'AP'} asleep"
         title += "\n" + _figures(outcome, scenario)
     figure.suptitle(title, fontsize="medium")
     if network.ap_positions_m is None or network.ue_positions_m is None:
@@ -73,7 +72,7 @@ def _draw_map(
     axes.set(xlim=xlim, ylim=ylim, xlabel="x (m)", ylabel="y (m)", aspect="equal")
     size = float(np.clip(2400 / len(ues_m), 12, 70))
     look: dict[str, Any] = {"zorder": 3, "clip_on": False}
-    awake = decision[0].any(axis=1) if decision else np.ones(len(aps_m), bool)
+    awake = decision.association.any(axis=1) if decision else np.ones(len(aps_m), bool)
     ap_look = {"s": 0.45 * size, "marker": "^", **look}
     axes.scatter(*aps_m[awake].T, color="black", label="AP", **ap_look)
     if not awake.all():
@@ -83,10 +82,10 @@ def _draw_map(
     if decision is None:
         axes.scatter(*ues_m.T, color="white", **look)
         return
-    segments = list(link_segments_m(aps_m, ues_m, decision[0], area))
+    segments = list(link_segments_m(aps_m, ues_m, decision.association, area))
     width = 0.7 if len(segments) < 1500 else 0.2
     axes.add_collection(LineCollection(segments, colors="0.65", linewidths=width, label="Link"))
-    ues = axes.scatter(*ues_m.T, c=decision[1], cmap="cividis", vmin=0, vmax=1, **look)
+    ues = axes.scatter(*ues_m.T, c=decision.power, cmap="cividis", vmin=0, vmax=1, **look)
     figure.colorbar(ues, figure.add_axes((0.87, 0.17, 0.025, 0.73)), label="Power factor")
     look |= {"s": 3.5 * size, "edgecolors": _MISSED, "linewidths": 2, "label": "Below QoS"}
     axes.scatter(*ues_m[missed].T, marker="s", facecolors="none", **look)
@@ -116,15 +115,17 @@ def _draw_heat_map(
         axis.get_major_locator().set_params(integer=True)
         if labels and len(labels) <= _MOST_LABELS:
             names = [plot_label(label[:16]) for label in labels]
-            axis.set_ticks(range(len(names)), names, size=7, rotation=90 * (axis is axes.xaxis))
-    aps, ues = np.nonzero(decision[0]) if decision else ([], [])
+            axis.set_ticks(
+                range(len(names)), names, size=7, rotation=90 if axis is axes.xaxis else 0
+            )
+    aps, ues = np.nonzero(decision.association) if decision else ([], [])
     size = float(np.clip(200 / max(snr.shape), 1, 6)) ** 2
     axes.scatter(ues, aps, s=size, color="white", edgecolors="black", linewidths=0.4, label="Link")
     if decision:
-        above.bar(range(len(missed)), decision[1], color="0.45")
+        above.bar(range(len(missed)), decision.power, color="0.45")
         short = np.flatnonzero(missed)
         above.plot(short, np.full(len(short), 1.15), "x", color=_MISSED, label="Below QoS")
-        if len(asleep := np.flatnonzero(~decision[0].any(axis=1))):
+        if len(asleep := np.flatnonzero(~decision.association.any(axis=1))):
             look: dict[str, Any] = {"transform": axes.get_yaxis_transform(), "clip_on": False}
             look |= {"facecolors": "white", "edgecolors": _ASLEEP, "s": size, "zorder": 3}
             axes.scatter(np.full(len(asleep), 1.02), asleep, marker="^", label="AP asleep", **look)

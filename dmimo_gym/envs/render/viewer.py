@@ -29,10 +29,9 @@ class Viewer:
 
         from dmimo_gym.envs.render.network_picture import FIGURE_INCHES, plot_network
 
-        decision = (simulator.links[slot].T, simulator.power[slot])
-        network, decided = simulator.network(slot), simulator.steps[slot] > 0
-        if decided and simulator.task.choose_pilots:
-            network = network.replace(scenario=network.scenario, pilots=simulator.pilots[slot])
+        network, decision = simulator.network(slot), simulator.last_decision(slot)
+        if decided := simulator.world.steps[slot] > 0:
+            network = network.replace(scenario=network.scenario, pilots=decision.pilots)
         shown = (network, decision if decided else None)
         if self._render_mode == "human":
             from matplotlib import pyplot

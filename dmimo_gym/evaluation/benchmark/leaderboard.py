@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from dmimo_gym.envs.task import make_env, make_task
 from dmimo_gym.errors import InputError
 from dmimo_gym.escaping import markdown, printable
 from dmimo_gym.evaluation.benchmark import tables
@@ -9,13 +10,9 @@ from dmimo_gym.evaluation.benchmark.scores import FORMAT, FORMAT_VERSION
 from dmimo_gym.evaluation.journal import RESULTS
 from dmimo_gym.evaluation.rendering import Table
 from dmimo_gym.evaluation.tables import Results, Summary, estimate, seeds_remarks
+from dmimo_gym.policies.base import LEARNED, OPTIMISER, RULE, kind_of
+from dmimo_gym.policies.registry import built, policy_names
 from dmimo_gym.storage import read_json
-
-# Any other policy counts as learned, a user's too.
-_RULES = ("full-power", "fractional", "strongest", "dcc", "max-min", "wmmse")
-_ALGORITHM_1 = ("fp", "fp-power", "fp-association", "fp-converged")
-_SEARCHES = ("search", "search-power", "search-deep", "search-handover")
-_NEITHER = ("random", "graph-untrained", "generalist-search")
 
 
 def leaderboard_page(path: Path) -> str:
@@ -57,26 +54,29 @@ def _ranked(results: Results, task: str) -> list[tuple[str, Summary]]:
     return sorted(scores, key=lambda row: (row[1]["gap"] is None, row[1]["gap"] or 0.0))
 
 
-def _kind(results: Results, label: str) -> str:
-    source = results["policy_sources"][results["policies"].index(label)]
-    name = str(source).partition("[")[0]
-    if name in _NEITHER:
-        return "neither"
-    return "optimiser" if name in _RULES + _ALGORITHM_1 + _SEARCHES else "learned"
+def _kinds(results: Results) -> dict[str, str]:
+    """Return each policy's kind. Release 0.2 stored none, so named policies are asked."""
+    kinds, env = dict(results.get("kinds", {})), make_env(make_task())
+    for label, source in zip(results["policies"], results["policy_sources"], strict=True):
+        if label not in kinds:
+            name = str(source).partition("[")[0]
+            kinds[label] = kind_of(built(name, env)) if name in policy_names() else LEARNED
+    return kinds
 
 
 def _learning_section(results: Results) -> list[str]:
-    rows, behind = [], []
+    rows, behind, kinds = [], [], _kinds(results)
     for task in results["tasks"]:
         best: dict[str, tuple[str, Summary]] = {}
         for label, score in _ranked(results, task):
             if score["status"] == tables.PLAYED:
-                best.setdefault(_kind(results, label), (label, score))
-        if not {"learned", "optimiser"} <= best.keys():
+                best.setdefault(OPTIMISER if kinds[label] == RULE else kinds[label], (label, score))
+        if not {LEARNED, OPTIMISER} <= best.keys():
             continue
-        (agent, learned), (solver, solved) = best["learned"], best["optimiser"]
+        (agent, learned), (solver, solved) = best[LEARNED], best[OPTIMISER]
         lag = learned["gap_percent"] - solved["gap_percent"]
-        behind += [task] * (lag > 0)
+        if lag > 0:
+            behind.append(task)
         gaps = [estimate(score, "gap_percent", "z.2f") for score in (learned, solved)]
         speed = f"{solved['decision_s'] / learned['decision_s']:,.1f}"
         rows.append([task, agent, solver, *gaps, f"{lag:+z.2f}", speed])

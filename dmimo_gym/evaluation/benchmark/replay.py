@@ -2,16 +2,16 @@
 
 import dataclasses
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
-from dmimo_gym.arrays import Floats, Singles
-from dmimo_gym.envs.task import make_env
+from dmimo_gym.arrays import Floats
+from dmimo_gym.envs.layout import Layout
+from dmimo_gym.envs.simulator import ONLY, Simulator
 from dmimo_gym.errors import InputError
 from dmimo_gym.evaluation.benchmark.solutions import Solutions, Solved
 from dmimo_gym.evaluation.benchmark.suite import FIRST_SEED, SUITE_VERSION, SuiteTask
-from dmimo_gym.evaluation.run.play import Decision
+from dmimo_gym.model.decision import Decision
 from dmimo_gym.model.network import Network
 
 # Processors round float32 logarithms and reordered sums differently, by about 1e-7.
@@ -24,38 +24,34 @@ class Replayer:
     """Plays given decisions on the networks of one task."""
 
     def __init__(self, entry: SuiteTask) -> None:
-        self._entry, self._env = entry, make_env(entry.task)
-        self._steps = entry.task.mobility.episode_steps if entry.task.mobility else 1
-        places = np.arange(self._env.observation_space.shape[0])
+        self._entry, self._simulator = entry, Simulator(entry.task, 1)
+        self._layout, self._steps = entry.task.layout, entry.task.steps
+        places = np.arange(self._simulator.rows.size)
         weights = np.stack([np.ones(len(places)), np.cos(places), np.sin(places)])
-        if entry.task.mobility:  # the last links depend on the decisions
-            rows = weights.reshape(len(weights), *self._env.layout.observation_shape)
-            rows[..., self._env.layout.last_link_columns] = 0.0
+        rows = weights.reshape(len(weights), *self._layout.observation_shape)
+        rows[..., self._layout.last_link_columns] = 0.0  # they depend on the decisions
         self._probe_weights = weights / len(places)
 
     def networks(self, number: int) -> list[Network]:
         """Return the network of each step, which no decision affects."""
-        self._env.reset(seed=FIRST_SEED + number)
-        networks = [self._env.network]
+        rng, idle = self._reset(number), np.zeros(np.prod(self._layout.action_shape), np.float32)
+        networks = [self._simulator.network(0)]
         while len(networks) < self._steps:
-            self._env.step(np.zeros(self._env.action_space.shape, np.float32))
-            networks.append(self._env.network)
+            self._simulator.play_one(rng, idle)
+            networks.append(self._simulator.network(0))
         return networks
 
     def play(self, number: int, decisions: Sequence[Decision], found_by: str) -> Solved:
         """Return what the decisions earn. Raise unless the environment plays them as they are."""
-        env, where = self._env, f"network {number} of {self._entry.name}"
+        simulator, where = self._simulator, f"network {number} of {self._entry.name}"
         if len(decisions) != self._steps:
             raise InputError(f"{where} takes {self._steps} decisions, not {len(decisions)}")
-        observation, _ = env.reset(seed=FIRST_SEED + number)
-        rewards, utilities, probes = [], [], []
+        rng, rewards, utilities, probes = self._reset(number), [], [], []
         for decision in decisions:
-            probes.append(self._probe(observation))
-            action = _exact_action(decision, env)
-            played = Decision.of_action(action, env)
-            if not np.array_equal(played.association, decision.association):
+            probes.append(self._probe_weights @ simulator.rows.ravel().astype(np.float64))
+            _, reward, _, _, info = simulator.play_one(rng, _exact_action(decision, self._layout))
+            if not np.array_equal(simulator.last_decision(0).association, decision.association):
                 raise InputError(f"a decision for {where} leaves a UE unserved, or breaks the cap")
-            observation, reward, _, _, info = env.step(action)
             rewards.append(reward)
             utilities.append(info["utility"])
         reward, utility = (float(sum(values) / len(values)) for values in (rewards, utilities))
@@ -72,7 +68,7 @@ class Replayer:
                     f"{where} is not that of suite {SUITE_VERSION}, so no score would be "
                     f"comparable: NumPy {np.__version__} may draw other numbers from its seed"
                 )
-            if not abs(here.reward - stored.reward) <= _REWARD_TOLERANCE * abs(here.utility):
+            if not earns(here, stored.reward):
                 raise InputError(
                     f"the stored solution of {where} earns {here.reward:.6f}, not the "
                     f"{stored.reward:.6f} that it states: the file or the model has changed"
@@ -80,8 +76,15 @@ class Replayer:
             checked[number] = dataclasses.replace(here, attempts=stored.attempts)
         return checked
 
-    def _probe(self, observation: Singles) -> Floats:
-        return self._probe_weights @ observation.astype(np.float64)
+    def _reset(self, number: int) -> np.random.Generator:
+        rng = np.random.default_rng(FIRST_SEED + number)
+        self._simulator.reset(ONLY, [rng], None)
+        return rng
+
+
+def earns(solved: Solved, stated_reward: float) -> bool:
+    """Return whether a stated reward is that of `solved`, up to rounding."""
+    return abs(solved.reward - stated_reward) <= _REWARD_TOLERANCE * abs(solved.utility)
 
 
 def reward_to_beat(solved: Solved) -> float:
@@ -89,9 +92,9 @@ def reward_to_beat(solved: Solved) -> float:
     return solved.reward + _LEAST_LEAD * abs(solved.utility)
 
 
-def _exact_action(decision: Decision, env: Any) -> Floats:
+def _exact_action(decision: Decision, layout: Layout) -> Floats:
     """Return an action in float64, so that the powers are played as they were found."""
-    layout, association = env.layout, decision.association
+    association = decision.association
     pilots = decision.pilots if layout.choose_pilots else None
     action = layout.encode_action(association, decision.power, pilots).astype(np.float64)
     (link_entries,), (power_entries,) = layout.split_actions(action)

@@ -29,7 +29,7 @@ def _differences(name: str) -> str:
     entry = SUITE[name]
     described = entry.task.to_dict()
     changed = {k: v for k, v in described["scenario"].items() if v != PAPER_SETTINGS[k]}
-    words = [f"{k}={v}" for k, v in (changed | (described["mobility"] or {})).items()]
+    words = [f"{k}={v}" for k, v in (changed | entry.task.settings).items()]
     return ", ".join([f"{entry.networks} networks of {described['env']}", *words])
 
 

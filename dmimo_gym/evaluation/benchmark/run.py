@@ -3,11 +3,11 @@
 import dataclasses
 from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from dmimo_gym.errors import InputError, check_choices
 from dmimo_gym.escaping import command_line
-from dmimo_gym.evaluation.benchmark.replay import Replayer, reward_to_beat
+from dmimo_gym.evaluation.benchmark.replay import Replayer, earns, reward_to_beat
 from dmimo_gym.evaluation.benchmark.scores import FORMAT, FORMAT_VERSION, BenchmarkResults
 from dmimo_gym.evaluation.benchmark.solutions import (
     Solutions,
@@ -25,8 +25,8 @@ from dmimo_gym.evaluation.benchmark.suite import (
 from dmimo_gym.evaluation.results import Comparison, decided_records
 from dmimo_gym.evaluation.run.contestants import Contestants, command_words, make_contestants
 from dmimo_gym.evaluation.run.plan import Plan, contestant_settings
-from dmimo_gym.evaluation.run.play import Decision
-from dmimo_gym.evaluation.run.runner import RunOptions, held_part, open_runner
+from dmimo_gym.evaluation.run.runner import RunOptions, empty_comparison, held_part, open_runner
+from dmimo_gym.model.decision import Decision
 from dmimo_gym.storage import PathLike
 from dmimo_gym.terminal import note
 from dmimo_gym.version import __version__
@@ -98,22 +98,35 @@ def suite_plan(
 
 def suite_comparison(task: str, plan: Plan) -> Comparison:
     """Return a task's comparison with nothing played yet. Misfits are among its errors."""
-    errors, warnings = plan.try_policies(misfits_raise=False)
-    command = _command(plan.contestants, [task], [])
-    return Comparison(plan.settings(), command, errors=errors, warnings=warnings)
+    return empty_comparison(plan, _command(plan.contestants, [task], []), misfits_raise=False)
 
 
-def better_solutions(entry: SuiteTask, comparison: Comparison, best: Solutions) -> Solutions:
-    """Return for each network the comparison's best decisions, if they beat those of `best`."""
-    replayer, better = Replayer(entry), Solutions()
+class Better(NamedTuple):
+    """What beat the best known solutions of a task."""
+
+    solutions: Solutions  # the best for each such network
+    networks: dict[str, set[int]]  # on which each label did
+
+
+def better_solutions(entry: SuiteTask, comparison: Comparison, best: Solutions) -> Better:
+    """Return what beats `best` when its stored decisions are scored again, on the frozen task."""
+    replayer, better, num_aps = Replayer(entry), Better({}, {}), entry.task.scenario.num_aps
     for (label, _, number), record in sorted(decided_records(comparison).items()):
-        holder = better.get(number) or best.get(number)
-        if "decisions" in record and (not holder or record["reward"] > reward_to_beat(holder)):
-            num_aps = entry.task.scenario.num_aps
-            decisions = [Decision.of_record(step, num_aps) for step in record["decisions"]]
+        if "decisions" not in record:
+            continue
+        decisions = [Decision.of_record(step, num_aps) for step in record["decisions"]]
+        solved = replayer.play(number, decisions, label)
+        if not earns(solved, record["reward"]):
+            comparison.warnings.append(
+                f"the decisions of {label} on network {number} earn {solved.reward:.4f} when they "
+                f"are scored again, not the {record['reward']:.4f} that were recorded"
+            )
+        if number not in best or solved.reward > reward_to_beat(best[number]):
+            better.networks.setdefault(label, set()).add(number)
+        holder = better.solutions.get(number) or best.get(number)
+        if not holder or solved.reward > reward_to_beat(holder):
             attempts = holder.attempts if holder else 0
-            solved = replayer.play(number, decisions, label)
-            better[number] = dataclasses.replace(solved, attempts=attempts)
+            better.solutions[number] = dataclasses.replace(solved, attempts=attempts)
     return better
 
 
@@ -133,7 +146,7 @@ def slow_policy_remedy(label: str, plan: Plan) -> str:
     """Return the ways to shorten a run of the suite."""
     task = next(name for name, entry in SUITE.items() if entry.task is plan.task)
     return (
-        f"it is slowest on {task}, which {command_line(['--leave-out', f'{label}@{task}'])} skips. "
+        f"that is on {task}, which {command_line(['--leave-out', f'{label}@{task}'])} skips. "
         "Or use fewer --tasks or more --jobs. With --out, a stopped run can be resumed"
     )
 
@@ -146,8 +159,10 @@ def _play(results: BenchmarkResults, plans: dict[str, Plan], options: RunOptions
             comparison, part = results.comparisons[name], folder and folder / name
             with held_part(part, comparison):
                 runner.play(plan, comparison, part)
-            if better := better_solutions(SUITE[name], comparison, results.best_known[name]):
-                _store_better(results, SUITE[name], better, folder or Path())
+            better = better_solutions(SUITE[name], comparison, results.best_known[name])
+            results.better_networks[name] = better.networks
+            if better.solutions:
+                _store_better(results, SUITE[name], better.solutions, folder or Path())
         if folder:
             from dmimo_gym.evaluation.benchmark.report import write_report  # loads matplotlib
 

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from dmimo_gym.arrays import Floats
-from dmimo_gym.evaluation.benchmark.replay import reward_to_beat
 from dmimo_gym.evaluation.benchmark.solutions import Solutions, digest
 from dmimo_gym.evaluation.benchmark.tables import (
     CANNOT_PLAY,
@@ -17,8 +16,8 @@ from dmimo_gym.evaluation.benchmark.tables import (
 )
 from dmimo_gym.evaluation.intervals import mean_interval
 from dmimo_gym.evaluation.rendering import Table, TableDisplay
-from dmimo_gym.evaluation.results import Comparison, by_seed
-from dmimo_gym.evaluation.run.plan import MISFIT, WHILE_BUILT
+from dmimo_gym.evaluation.results import Comparison, by_seed, failure_of
+from dmimo_gym.evaluation.run.play import Failure
 
 FORMAT = "dmimo-gym-benchmark"
 FORMAT_VERSION = 1
@@ -36,6 +35,7 @@ class BenchmarkResults(TableDisplay):
         comparisons: For each task, what the policies earned on each network.
         best_known: For each task and network, the best known solution, as scored in this run.
         better_files: For each task on which a policy beat one, where its decisions were stored.
+        better_networks: For each task and policy, the networks on which it did.
     """
 
     settings: dict[str, Any]
@@ -43,6 +43,7 @@ class BenchmarkResults(TableDisplay):
     comparisons: dict[str, Comparison] = field(repr=False)
     best_known: dict[str, Solutions] = field(repr=False)
     better_files: dict[str, str] = field(default_factory=dict)
+    better_networks: dict[str, dict[str, set[int]]] = field(default_factory=dict)
 
     def summary(self) -> dict[str, dict[str, dict[str, Any]]]:
         """Return the figures of each policy on each task, as docs/benchmark.md defines them."""
@@ -69,6 +70,7 @@ class BenchmarkResults(TableDisplay):
             "format_version": FORMAT_VERSION,
             **self.settings,
             "command": self.command,
+            "kinds": {k: kind for c in self.comparisons.values() for k, kind in c.kinds.items()},
             "best_known": best_known,
             "better_files": self.better_files,
             "warnings": {task: c.warnings for task, c in self.comparisons.items() if c.warnings},
@@ -84,12 +86,11 @@ class BenchmarkResults(TableDisplay):
     def _score(self, label: str, task: str, compared: dict[str, Any] | None) -> dict[str, Any]:
         if compared is None or compared["failed"]:
             error = compared["error"] if compared else None
-            status = _status(error, any(label in c.per_drop for c in self.comparisons.values()))
+            status = self._failed_status(label, task) if compared else LEFT_OUT
             return {"status": status, "error": error, **dict.fromkeys(_GAPS + _AS_COMPARED)}
         rewards = by_seed(self.comparisons[task], label, "reward")
         gaps, scale = self._best(task, "reward") - rewards, 100 / self._best(task, "utility").mean()
         interval = mean_interval(gaps)
-        to_beat = [reward_to_beat(solved) for _, solved in sorted(self.best_known[task].items())]
         return {
             "status": PLAYED,
             "error": None,
@@ -97,14 +98,15 @@ class BenchmarkResults(TableDisplay):
             "gap_interval": interval,
             "gap_percent": float(scale * gaps.mean()),
             "gap_percent_interval": interval and [float(scale * end) for end in interval],
-            "beats_best_known": int((rewards > to_beat).any(axis=0).sum()),
+            "beats_best_known": len(self.better_networks.get(task, {}).get(label, ())),
             **{name: compared[name] for name in _AS_COMPARED},
         }
 
-
-def _status(error: str | None, plays_others: bool) -> str:
-    """A policy that works on other tasks, but breaks at once on this one, cannot play it."""
-    if error is None:
-        return LEFT_OUT
-    at_once = error.startswith((WHILE_BUILT, "on drop 0:"))
-    return CANNOT_PLAY if error.startswith(MISFIT) or (at_once and plays_others) else FAILED
+    def _failed_status(self, label: str, task: str) -> str:
+        """A policy that works on other tasks, but breaks at once on this one, cannot play it."""
+        failure = failure_of(self.comparisons[task], label)
+        if failure is Failure.AT_ONCE and any(
+            label in c.per_drop for c in self.comparisons.values()
+        ):
+            return CANNOT_PLAY
+        return CANNOT_PLAY if failure is Failure.REFUSED else FAILED

@@ -13,7 +13,7 @@ import numpy as np
 from dmimo_gym.arrays import Floats
 from dmimo_gym.errors import InputError, check_choices
 from dmimo_gym.evaluation.benchmark.suite import SUITE, SUITE_VERSION, SuiteTask
-from dmimo_gym.evaluation.run.play import Decision
+from dmimo_gym.model.decision import Decision
 from dmimo_gym.storage import atomic_path, check_version
 
 FORMAT = "dmimo-gym-solutions"
@@ -23,7 +23,7 @@ SHIPPED = Path(__file__).parent / "best_known"
 
 @dataclass(frozen=True, eq=False)
 class Solved:
-    """The decisions for one network, or for each step of one mobile episode.
+    """The decisions for one network, or for each step of one episode.
 
     Attributes:
         reward, utility: What they earn, as means over the steps.

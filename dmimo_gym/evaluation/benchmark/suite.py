@@ -6,10 +6,10 @@ Every setting is written out, so that no change to a default or a named scenario
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
-from dmimo_gym.envs.task import Task
+from dmimo_gym.envs.ids import MOBILE_ID, PILOTS_ID
+from dmimo_gym.envs.task import Task, make_task
 from dmimo_gym.errors import InputError, check_choices
 from dmimo_gym.evaluation.seeds import benchmark_seed
-from dmimo_gym.model.mobility import Mobility
 from dmimo_gym.model.scenario import Scenario
 
 SUITE_VERSION = 1
@@ -43,11 +43,16 @@ PAPER_SETTINGS: dict[str, Any] = {
     "fixed_aps": None,
     "wrap_around": True,
 }
-_MOBILITY = Mobility(speed_mps=3.0, step_s=1.0, handover_cost=0.05, episode_steps=50)
+_MOVING: dict[str, Any] = {
+    "speed_mps": 3.0,
+    "step_s": 1.0,
+    "handover_cost": 0.05,
+    "episode_steps": 50,
+}
 
 
 class SuiteTask(NamedTuple):
-    """A task, and how many networks or mobile episodes it is played on."""
+    """A task, and how many networks or episodes it is played on."""
 
     name: str
     task: Task
@@ -70,8 +75,8 @@ SUITE = {
         SuiteTask("max-min", Task(_scenario(decoding="lsfd", goal="max-min"))),
         SuiteTask("energy", Task(_scenario(decoding="lsfd", goal="energy-efficiency"))),
         SuiteTask("capped", Task(_scenario(decoding="lsfd", max_ues_per_ap=2))),
-        SuiteTask("pilots", Task(_scenario(), choose_pilots=True)),
-        SuiteTask("mobile", Task(_scenario(), _MOBILITY), 10),
+        SuiteTask("pilots", make_task(PILOTS_ID, _scenario())),
+        SuiteTask("mobile", make_task(MOBILE_ID, _scenario(), **_MOVING), 10),
     )
 }
 

@@ -5,7 +5,14 @@ from collections.abc import Sequence
 from typing import Any
 
 from dmimo_gym.evaluation.rendering import Table
-from dmimo_gym.evaluation.tables import Results, Summary, estimate, seeds_remarks, with_ends
+from dmimo_gym.evaluation.tables import (
+    Results,
+    Summary,
+    estimate,
+    seeds_remarks,
+    with_end_names,
+    with_ends,
+)
 
 PLAYED, CANNOT_PLAY, FAILED, LEFT_OUT = "played", "cannot play", "failed", "left out"
 SCORE_HEADERS = (
@@ -28,7 +35,8 @@ _CSV_FIGURES = (
 
 def benchmark_tables(results: Results) -> list[Table]:
     """Return the figures of each task, and where there are several the overview of their gaps."""
-    return [task_table(results), *[gap_table(results)] * (len(results["tasks"]) > 1)]
+    overview = [gap_table(results)] if len(results["tasks"]) > 1 else []
+    return [task_table(results), *overview]
 
 
 def gap_table(results: Results, labels: Sequence[str] | None = None) -> Table:
@@ -101,15 +109,14 @@ def task_remarks(results: Results, task: str) -> list[str]:
             remarks.append(
                 f"{label} beats the best known solution on {score['beats_best_known']} of "
                 f"{results['best_known'][task]['networks']} networks."
-                + f" The better decisions are stored in {stored}"
-                * bool(stored)
+                + (f" The better decisions are stored in {stored}" if stored else "")
             )
     return remarks + [f"Warning: {warning}" for warning in results["warnings"].get(task, [])]
 
 
 def csv_rows(results: Results) -> list[list[Any]]:
     """Return a header, and the figures of each task and policy at full precision."""
-    ends = [f"{name}{end}" for name in ("gap", "gap_percent") for end in ("", "_low", "_high")]
+    ends = with_end_names(["gap", "gap_percent"])
     about = ["best_known_reward", "best_known_utility", "utility_unit", "suite_version"]
     rows: list[list[Any]] = [["task", "policy", "status", *ends, *_CSV_FIGURES, *about]]
     for task, best in results["best_known"].items():

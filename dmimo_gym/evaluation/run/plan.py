@@ -1,10 +1,9 @@
 """What a comparison is to play, checked before any of it is played."""
 
-import dataclasses
 import hashlib
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,23 +18,27 @@ from dmimo_gym.evaluation.run.contestants import (
     run_label,
     split_label,
 )
-from dmimo_gym.evaluation.run.play import Block, build_policy, describe
+from dmimo_gym.evaluation.run.play import Block, Failure, describe
+from dmimo_gym.evaluation.run.referee import Referee
 from dmimo_gym.evaluation.seeds import evaluation_seed
 from dmimo_gym.importing import import_reference
 from dmimo_gym.model.goals import goal_of
 from dmimo_gym.model.network import fingerprint
+from dmimo_gym.policies.base import kind_of
 from dmimo_gym.policies.registry import reference_of
 from dmimo_gym.version import __version__
 
 MAX_DROPS = 1_000_000
-WHILE_BUILT, MISFIT = "while it was built", "to fit the task"  # each follows "failed"
 _DROPS_PER_BLOCK = 10
-_DEFAULT_POLICIES = {  # by the default reference, and whether the UEs move
-    ("fp", False): ("full-power", "fractional", "fp-power", "fp-association", "fp", "search"),
-    ("fp", True): ("strongest", "fp", "search", "search-handover"),
-    ("search", False): ("full-power", "dcc", "wmmse", "max-min", "fp", "search"),
-    ("search", True): ("strongest", "dcc", "search", "search-handover"),
-}
+
+
+class Trial(NamedTuple):
+    """What building the policies showed, by label."""
+
+    errors: dict[str, str]  # each follows the word "failed"
+    failures: dict[str, Failure]
+    warnings: list[str]
+    kinds: dict[str, str]
 
 
 @dataclass(frozen=True)
@@ -52,14 +55,9 @@ class Plan:
     to_beat: tuple[float, ...] = ()  # for each drop, the reward past which decisions are kept
 
     @property
-    def steps(self) -> int:
-        """Decisions in one drop."""
-        return self.task.mobility.episode_steps if self.task.mobility else 1
-
-    @property
     def block_size(self) -> int:
         """Drops that a policy plays each time that it is built."""
-        return 1 if self.steps > 1 else _DROPS_PER_BLOCK
+        return 1 if self.task.steps > 1 else _DROPS_PER_BLOCK
 
     @property
     def episodes(self) -> int:
@@ -70,7 +68,7 @@ class Plan:
         """Yield all the work, in an order and in sizes that nothing else affects."""
         for start in range(0, self.drops, self.block_size):
             drops = range(start, min(start + self.block_size, self.drops))
-            task = dataclasses.replace(self.task, networks=self.task.networks[start : drops.stop])
+            task = self.task.with_networks(self.task.networks[start : drops.stop])
             seed, last = self.first_seed + start, drops.stop == self.drops
             to_beat = self.to_beat[start : drops.stop]
             for label, runs in self.contestants.items():
@@ -100,24 +98,25 @@ class Plan:
         rows = {label: command_words(label, runs) for label, runs in self.contestants.items()}
         words = ["dmimo", "compare", *(word for word, _ in rows.values())]
         words += self.task.flags(self.network_flags)
-        if self.reference and {self.reference, default_reference(self.task)} != {"fp"}:
+        if self.reference and {self.reference, self.task.lineup.references[0]} != {"fp"}:
             words += ["--reference", rows[self.reference][1]]
         return command_line([*words, "--drops", str(self.drops), "--seed", str(self.seed)])
 
-    def try_policies(self, misfits_raise: bool = True) -> tuple[dict[str, str], list[str]]:
-        """Build each policy. Raise for a user's mistake; return other failures, and warnings."""
-        task = dataclasses.replace(self.task, networks=self.task.networks[: self.drops])
-        env, errors = make_env(task), dict[str, str]()
-        warnings = _repeated_networks(task) + repeated_runs(self.contestants)
-        env.reset(seed=self.first_seed)
+    def try_policies(self, misfits_raise: bool = True) -> Trial:
+        """Build each policy. Raise for a user's mistake, and return all else that is found."""
+        task = self.task.with_networks(self.task.networks[: self.drops])
+        trial = Trial({}, {}, _repeated_networks(task) + repeated_runs(self.contestants), {})
         if task.scenario.runs_own_code:  # a faulty goal is no policy's failure
-            env.step(np.ones(env.action_space.shape, np.float32))
+            env = make_env(task)
             env.reset(seed=self.first_seed)
+            env.step(np.ones(env.action_space.shape, np.float32))
         for label, runs in self.contestants.items():
             for index, run in enumerate(runs):
-                name = run_label(label, runs, index)
+                name, referee = run_label(label, runs, index), Referee(task, 0, self.first_seed)
                 try:
-                    warnings += run.warnings(name, build_policy(name, run.policy, env), task)
+                    policy = referee.build(name, run.policy)
+                    trial.warnings.extend(run.warnings(name, policy, task))
+                    trial.kinds[label] = kind_of(policy)
                 except MissingExtraError:
                     raise
                 except InputError as error:
@@ -125,15 +124,12 @@ class Plan:
                         raise
                     if reference := reference_of(run.policy):
                         import_reference(reference)  # a misspelt module is a mistake all the same
-                    errors.setdefault(label, f"{MISFIT}: {error}")
+                    trial.errors.setdefault(label, f"to fit the task: {error}")
+                    trial.failures.setdefault(label, Failure.REFUSED)
                 except (Exception, SystemExit) as error:
-                    errors.setdefault(label, f"{WHILE_BUILT}: {describe(error)}")
-        return errors, list(dict.fromkeys(warnings))
-
-
-def default_reference(task: Task) -> str:
-    """Return Algorithm 1 on the paper's problem, and `search` on those that it does not solve."""
-    return "fp" if task.scenario.is_papers_problem and not task.choose_pilots else "search"
+                    trial.errors.setdefault(label, f"while it was built: {describe(error)}")
+                    trial.failures.setdefault(label, Failure.AT_ONCE)
+        return trial._replace(warnings=list(dict.fromkeys(trial.warnings)))
 
 
 def make_plans(
@@ -147,10 +143,10 @@ def make_plans(
     """Return a plan for each task, all with the same rows. The reference is added if missing."""
     first_seed = evaluation_seed(seed, 0)
     counts = [_checked_drops(task, drops) for task in tasks]
-    usual = "fp" if all(default_reference(task) == "fp" for task in tasks) else "search"
-    if policies is None:
-        policies = _DEFAULT_POLICIES[usual, tasks[0].mobility is not None]
-    contestants, label = make_contestants(policies), usual if reference is None else reference
+    # Where the tasks differ, one that is not the paper's problem has a lineup that suits them all.
+    lineup = min(tasks, key=lambda task: task.scenario.is_papers_problem).lineup
+    contestants = make_contestants(lineup.compared if policies is None else policies)
+    label = lineup.references[0] if reference is None else reference
     if label not in contestants:
         label, policy = split_label(label)
         if label not in contestants:
@@ -183,7 +179,7 @@ def contestant_settings(contestants: Contestants) -> dict[str, Any]:
 
 def _checked_drops(task: Task, drops: int | None) -> int:
     if drops is None:
-        drops = len(task.networks) or (30 if task.mobility else 100)
+        drops = len(task.networks) or (30 if task.episode_steps else 100)
     drops = check_integer("drops", drops, 1, MAX_DROPS)
     if task.networks and drops > len(task.networks):
         raise InputError(f"drops is {drops}, but there are only {len(task.networks)} networks")
@@ -196,4 +192,4 @@ def _repeated_networks(task: Task) -> list[str]:
         f"only {distinct} of these {count} networks have distinct gains. Repeated networks count "
         "as independent drops, so the intervals are too narrow: give each network once"
     )
-    return [warning] * (distinct < count)
+    return [warning] if distinct < count else []

@@ -10,9 +10,10 @@ from dmimo_gym import terminal
 from dmimo_gym.errors import InputError
 from dmimo_gym.evaluation import results
 from dmimo_gym.evaluation.journal import RESULTS, append_records, resume_records
-from dmimo_gym.evaluation.results import Comparison, add_record, drop_failed, has_drops
+from dmimo_gym.evaluation.results import Comparison, add_failure, add_record, drop_failed, has_drops
 from dmimo_gym.evaluation.run.contestants import run_label
 from dmimo_gym.evaluation.run.forecast import Forecast, check_memory
+from dmimo_gym.evaluation.run.memory_check import memory_warnings
 from dmimo_gym.evaluation.run.plan import Plan
 from dmimo_gym.evaluation.run.play import Block, Played, play_block
 from dmimo_gym.evaluation.workers import Workers, open_workers
@@ -61,10 +62,19 @@ class RunOptions:
         return run_folder(self.folder, format_name, version, settings, self.resume)
 
 
-def empty_comparison(plan: Plan) -> Comparison:
+def empty_comparison(
+    plan: Plan, command: str | None = None, misfits_raise: bool = True
+) -> Comparison:
     """Return a comparison with nothing played yet, once the plan's policies have been built."""
-    errors, warnings = plan.try_policies()
-    return Comparison(plan.settings(), plan.command(), errors=errors, warnings=warnings)
+    trial = plan.try_policies(misfits_raise)
+    return Comparison(
+        plan.settings(),
+        command or plan.command(),
+        errors=trial.errors,
+        warnings=trial.warnings,
+        kinds=trial.kinds,
+        _failures=trial.failures,
+    )
 
 
 @dataclass(frozen=True)
@@ -81,15 +91,21 @@ class Runner:
             resume_records(folder, comparison)
         for played in self._played(plan, comparison):
             if played.error:
-                runs = plan.contestants[played.label]
-                which = f", in {run_label(played.label, runs, played.run)}" * (len(runs) > 1)
-                comparison.errors.setdefault(played.label, played.error + which)
+                runs, text = plan.contestants[played.label], played.error
+                if len(runs) > 1:
+                    text += f", in {run_label(played.label, runs, played.run)}"
+                add_failure(comparison, played.label, text, played.failure)
             elif played.label not in comparison.errors:
                 if folder:
                     append_records(folder, comparison, played.records)
                 for record in played.records:
                     add_record(comparison, record)
         drop_failed(comparison)
+        for label in comparison.per_drop:
+            for index, run in enumerate(runs := plan.contestants[label]):
+                if not run.name:
+                    name = run_label(label, runs, index)
+                    comparison.warnings += memory_warnings(name, run.policy, plan.task)
         if folder:
             with unless_locked(folder / RESULTS):
                 write_json(folder / RESULTS, comparison.to_dict())
@@ -140,7 +156,7 @@ def open_runner(
     """Start the workers, then enter `held`, so that a run that cannot start leaves no folder."""
     with open_workers(options.jobs, options.scheduler) as workers, held:
         with workers.guard():
-            forecast = Forecast(plans, workers.count(), remedy)
+            forecast = Forecast(workers.count(), remedy)
         total = sum(plan.episodes for plan in plans)
         with terminal.progress("Playing", total, options.progress) as advance:
             yield Runner(workers, forecast, advance)

@@ -44,11 +44,6 @@ class Drops(NamedTuple):
             np.zeros(shape[:2], np.int64),
         )
 
-    def part(self, slots: slice) -> "Drops":
-        """Return a view of some of the drops."""
-        whole = slots.stop == len(self.seeds) and not slots.start
-        return self if whole else Drops._make(array[slots] for array in self)
-
     def network(self, index: int, scenario: Scenario) -> Network:
         """Return a copy of one drop."""
         return Network(

@@ -8,8 +8,8 @@ from dmimo_gym import Layout, Network
 from dmimo_gym.evaluation.benchmark.replay import Replayer
 from dmimo_gym.evaluation.benchmark.solutions import Solved
 from dmimo_gym.evaluation.benchmark.suite import SUITE
-from dmimo_gym.evaluation.run.play import Decision
 from dmimo_gym.isolation import one_thread
+from dmimo_gym.model.decision import Decision
 from dmimo_solvers.best_known.hindsight import improved_episode
 from dmimo_solvers.local_search import search_deep
 
@@ -31,9 +31,9 @@ def attempt_better(attempt: Attempt) -> Solved:
     replayer, seed = Replayer(entry), 1 + best.attempts  # the policy search-deep has seed 0
     networks = replayer.networks(attempt.number)
     with one_thread():
-        if mobility := entry.task.mobility:
+        if (price := entry.task.settings.get("handover_cost")) is not None:
             rng = np.random.default_rng([attempt.number, seed])
-            decisions = improved_episode(networks, best.decisions, mobility.handover_cost, rng)
+            decisions = improved_episode(networks, best.decisions, price, rng)
             return replayer.play(attempt.number, decisions, "hindsight")
         found = search_deep(
             networks[0],

@@ -50,7 +50,7 @@ def best_known(
 ) -> None:
     """Improve the benchmark's best known solutions. It can be stopped, and run again to go on."""
     entries, kept = chosen_tasks(tasks or None), folder or solutions.SHIPPED
-    contestants = make_contestants([*(policies or []), *policy_names() * everything])
+    contestants = make_contestants([*(policies or []), *(policy_names() if everything else [])])
     left_out = run.left_out_pairs(leave_out or (), contestants)
     budget = _Budget.of(attempts, minutes, restarts)
     offered = [solutions.read_solutions(file) for path in add or [] for file in _files_in(path)]
@@ -131,7 +131,7 @@ def _fold_in(record: _Record, contestants: Contestants, left_out: run.LeftOut, j
         runner.play(plan, comparison, None)
     for label, error in comparison.errors.items():
         terminal.note(f"on {entry.name}, {label} failed {error}")
-    record.offer(run.better_solutions(entry, comparison, record.best).items())
+    record.offer(run.better_solutions(entry, comparison, record.best).solutions.items())
 
 
 def _search(record: _Record, budget: _Budget, workers: Workers) -> None:

@@ -1,4 +1,4 @@
-"""Improve a whole mobile episode, knowing all its networks.
+"""Improve a whole episode, knowing all its networks.
 
 With the powers fixed, a UE's reward depends on its own links alone. The best steps in which to
 keep one link on are then a shortest path over two states, on and off, found for all UEs at once.
@@ -10,7 +10,7 @@ import numpy as np
 
 from dmimo_gym import Network
 from dmimo_gym.arrays import Flags, Floats, Integers
-from dmimo_gym.evaluation.run.play import Decision
+from dmimo_gym.model.decision import Decision
 from dmimo_solvers.local_search import search
 
 _CANDIDATE_APS = 32  # for each UE

@@ -1,0 +1,120 @@
+"""The one table of environments: the parts of each id, and who is compared on it by default."""
+
+import dataclasses
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import gymnasium as gym
+
+from dmimo_gym.envs.actions import LINKS, PILOT_CHOICE, UE_POWER, ActionPart
+from dmimo_gym.envs.columns import Column
+from dmimo_gym.envs.directions import Direction, Uplink
+from dmimo_gym.envs.processes.base import Figure, Process
+from dmimo_gym.envs.processes.mobility import Mobility
+
+STATIC_ID = "DistMIMO-v0"
+MOBILE_ID = "DistMIMOMobile-v0"
+PILOTS_ID = "DistMIMOPilots-v0"
+
+
+class Lineup(NamedTuple):
+    """Names of policies."""
+
+    compared: tuple[str, ...]  # when a comparison names none
+    references: tuple[str, ...]  # a learning curve's lines. The first is a comparison's reference
+
+
+_FP = Lineup(
+    ("full-power", "fractional", "fp-power", "fp-association", "fp", "search"), ("fp", "search")
+)
+_SEARCH = Lineup(("full-power", "dcc", "wmmse", "max-min", "fp", "search"), ("search",))
+
+
+@dataclass(frozen=True)
+class EnvType:
+    """An id, the `module:class` of its scalar and vector form, and its parts.
+
+    Attributes:
+        on_papers_problem, otherwise: The lineups, by the scenario's receiver, goal and cap.
+    """
+
+    id: str
+    entry_point: str
+    vector_entry_point: str
+    actions: tuple[ActionPart, ...] = (LINKS, UE_POWER)
+    processes: tuple[type[Process], ...] = ()
+    direction: type[Direction] = Uplink
+    on_papers_problem: Lineup = _FP
+    otherwise: Lineup = _SEARCH
+
+    @property
+    def columns(self) -> tuple[Column, ...]:
+        """What its processes add to the observation."""
+        return tuple(column for process in self.processes for column in process.columns)
+
+    @property
+    def keywords(self) -> dict[Any, list[str]]:
+        """The keywords of each of its parts that has settings."""
+        parts: list[Any] = [self.direction, *self.processes]
+        names = {part: [field.name for field in dataclasses.fields(part)] for part in parts}
+        return {part: own for part, own in names.items() if own}
+
+    def takes(self, keyword: str) -> bool:
+        """Return whether one of its parts has this keyword."""
+        return any(keyword in names for names in self.keywords.values())
+
+
+ENV_TYPES: dict[str, EnvType] = {}
+
+
+def register(env_type: EnvType) -> None:
+    """Make an id known to Gymnasium, `parallel_env`, comparisons and the command line."""
+    ENV_TYPES[env_type.id] = env_type
+    gym.register(env_type.id, env_type.entry_point, vector_entry_point=env_type.vector_entry_point)
+
+
+def figures_of(env_id: str) -> list[Figure]:
+    """Return what an id's processes add to the tables."""
+    processes = ENV_TYPES[env_id].processes if env_id in ENV_TYPES else ()
+    return [figure for process in processes for figure in process.figures]
+
+
+def settings_keys() -> list[str]:
+    """Return the keys under which `Task.to_dict` and stored files hold the parts' settings."""
+    return list(dict.fromkeys(part.name for one in ENV_TYPES.values() for part in one.keywords))
+
+
+def part_settings(stored: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the settings of all parts in `Task.to_dict()`, or in a file that holds it."""
+    return {name: v for key in settings_keys() for name, v in (stored.get(key) or {}).items()}
+
+
+register(
+    EnvType(
+        STATIC_ID, "dmimo_gym.envs.single:DistMIMOEnv", "dmimo_gym.envs.vector:DistMIMOVectorEnv"
+    )
+)
+register(
+    EnvType(
+        MOBILE_ID,
+        "dmimo_gym.envs.single:DistMIMOMobileEnv",
+        "dmimo_gym.envs.vector:DistMIMOMobileVectorEnv",
+        processes=(Mobility,),
+        on_papers_problem=Lineup(
+            ("strongest", "fp", "search", "search-handover"), ("fp", "search", "search-handover")
+        ),
+        otherwise=Lineup(
+            ("strongest", "dcc", "search", "search-handover"), ("search", "search-handover")
+        ),
+    )
+)
+register(
+    EnvType(
+        PILOTS_ID,
+        "dmimo_gym.envs.single:DistMIMOPilotsEnv",
+        "dmimo_gym.envs.vector:DistMIMOPilotsVectorEnv",
+        actions=(LINKS, UE_POWER, PILOT_CHOICE),
+        on_papers_problem=_SEARCH,
+    )
+)
