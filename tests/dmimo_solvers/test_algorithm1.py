@@ -93,7 +93,7 @@ def test_the_trace_rises_to_the_tolerance_and_rounding_is_repaired():
         gains = np.diff(solution.trace) / solution.trace[:-1]
         assert (gains[:-1] > 5e-3).all() and -1e-8 <= gains[-1] <= 5e-3
         assert solution.converged and solution.feasible
-        assert solution.relaxed.objective == solution.trace[-1]
+        assert solution.relaxed.objective == pytest.approx(solution.outcome.objective, rel=0.03)
         assert solution.relaxed.se.min() >= 0.2
         assert solution.association.sum(axis=0).min() >= 1
     assert not all(solution.unrepaired.feasible for solution in solutions)

@@ -33,7 +33,7 @@ def test_a_policy_earns_what_its_solver_does_and_keeps_its_qos(name, task):
         network, reward, info = played(name, seed, **DENSE, **task)
         solution = getattr(dmimo_solvers, name.replace("-", "_"))(network)
         assert reward == pytest.approx(solution.outcome.reward, rel=5e-3)
-        assert not solution.feasible or info["se"].min() >= 0.2
+        assert (info["se"] >= 0.2)[solution.outcome.se >= 0.2].all()
 
 
 @pytest.mark.parametrize("task", TASKS[:2], ids=str)

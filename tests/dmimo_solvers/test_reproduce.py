@@ -8,11 +8,14 @@ import dmimo_solvers
 
 def test_figures_and_claims_agree_with_a_comparison_of_the_same_drops(dmimo, tmp_path):
     printed = dmimo("reproduce --drops 2 --out paper --json").json
-    results = dmimo_gym.compare(["fp-power"], drops=2).summary()
+    comparison = dmimo_gym.compare(["fp-power"], drops=2)
+    results, each = comparison.summary(), comparison.per_drop
     claim = next(c for c in printed["claims"] if c["claim"] == "M=100: sum SE over c")
     gain = 100 * (results["fp"]["sum_se"] / results["fp-power"]["sum_se"] - 1)
     assert (claim["paper"], claim["ours"]) == (9, pytest.approx(gain, abs=0.01))
-    assert claim["low"] <= claim["ours"] <= claim["high"]
+    # A quarter of all resamples of two drops hold only one of them, so those are the ends.
+    gains = 100 * (each["fp"]["sum_se"] / each["fp-power"]["sum_se"] - 1)
+    assert [claim["low"], claim["high"]] == pytest.approx(sorted(gains), abs=0.01)
     assert len({str(claims) for claims in printed["readings"].values()}) > 10
 
     with (tmp_path / "paper" / "figure3.csv").open() as file:

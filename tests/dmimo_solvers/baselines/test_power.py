@@ -14,7 +14,7 @@ from dmimo_solvers.feasibility import max_min_power
 from dmimo_solvers.problem import Problem
 
 BOOK = json.loads(
-    next((Path(__file__).parents[1] / "data" / "power-control").iterdir()).read_text()
+    next((Path(__file__).parents[2] / "data" / "power-control").iterdir()).read_text()
 )
 RECEIVERS = [
     {},

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from dmimo_gym import Network, Scenario, draw_network
 from dmimo_solvers.problem import Problem
 
-ORACLE = sorted((Path(__file__).parents[2] / "data" / "receivers").glob("*.json"))
+ORACLE = sorted((Path(__file__).parents[3] / "data" / "receivers").glob("*.json"))
 assert len(ORACLE) == 4
 
 

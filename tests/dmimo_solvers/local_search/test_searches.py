@@ -43,13 +43,29 @@ def test_deep_search_is_never_worse_and_usually_better():
     assert min(gains) >= 0 and np.mean(gains) > 0.03
 
 
-@pytest.mark.parametrize(("num_aps", "num_ues"), [(12, 36), (20, 64), (40, 64)])
-def test_overloaded_networks(num_aps, num_ues):
+def textbook_se(network, links, power):
+    """The closed form for the paper's 4 antennas, with none of the project's code."""
+    snr = 100 * network.gain / network.scenario.noise_power_mw
+    sharing, length = network.pilots[:, None] == network.pilots, network.scenario.pilot_length
+    quality = links * length * snr / (length * snr @ sharing + 1)
+    coherent = 4 * sharing * (quality.T @ snr) ** 2 * power
+    signal, spread = coherent.diagonal(), (quality * snr).T @ (snr @ power + 1)
+    return (1 - length / 200) / 2 * np.log2(1 + signal / (coherent.sum(axis=1) - signal + spread))
+
+
+@pytest.mark.parametrize(
+    ("num_aps", "num_ues", "num_feasible"), [(12, 36, 0), (20, 64, 0), (40, 64, 3)]
+)
+def test_overloaded_networks(num_aps, num_ues, num_feasible):
+    feasible = []
     for network in drops(4, num_aps=num_aps, num_ues=num_ues):
         solution = search(network)
         assert solution.outcome.reward >= max(rule(network).outcome.reward for rule in RULES)
-        assert solution.ues_below_qos == tuple(np.flatnonzero(solution.outcome.se < 0.2))
-        assert solution.feasible == (not solution.ues_below_qos)
+        se = textbook_se(network, solution.association, solution.power)
+        assert solution.ues_below_qos == tuple(np.flatnonzero(se < 0.2))
+        assert solution.feasible == (se.min() >= 0.2)
+        feasible.append(solution.feasible)
+    assert sum(feasible) == num_feasible
 
 
 @pytest.mark.parametrize(("drop", "slsqp_objective"), [(14, 16.920), (176, 22.453)])
@@ -74,11 +90,8 @@ def test_qos_is_met_even_where_breaking_it_would_pay():
     for network in drops(5, "small", qos_penalty=0):
         level = dmimo_solvers.max_min(network).outcome.se.min()
         tight = network.replace(scenario=network.scenario.replace(min_se=0.99 * level))
-        assert (
-            search(tight).feasible
-            and search_deep(tight, restarts=3).feasible
-            and fp(tight).feasible
-        )
+        for solution in (search(tight), search_deep(tight, restarts=3), fp(tight)):
+            assert textbook_se(tight, solution.association, solution.power).min() >= 0.99 * level
 
 
 @given(
