@@ -11,6 +11,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from dmimo_gym.envs.ids import settings_keys
 from dmimo_gym.errors import InputError
 
 _NORMALISE = re.compile(r"(vec_?-?)?norm(ali[sz](e|er|ation))?(_?stats)?|stats", re.IGNORECASE)
@@ -117,7 +118,9 @@ def _training_settings(model: Path) -> dict[str, Any] | None:
     try:
         stored = json.loads((folder / "settings.json").read_bytes())
         if stored["format"] == "dmimo-gym-training":
-            return {key: stored["settings"][key] for key in ("env", "scenario", "mobility")}
+            settings = stored["settings"]
+            parts = {key: settings.get(key) for key in settings_keys()}
+            return {"env": settings["env"], "scenario": settings["scenario"], **parts}
     except (OSError, ValueError, KeyError, TypeError):  # another program's folder
         pass
     return None

@@ -27,6 +27,8 @@ class RuleBaseline(VecEnvWrapper):
     may change the actions, but those that change observations or rewards go around this one.
     """
 
+    changes_only = ("rewards",)
+
     def __init__(self, env: Any, rule: str = "strongest") -> None:
         super().__init__(env if isinstance(env, VecEnv) else DummyVecEnv([lambda: env]))
         refuse_changes(env, "RuleBaseline", ("observations", "rewards"), "put them around it")
@@ -68,6 +70,8 @@ class RuleBaseline(VecEnvWrapper):
 
 class SiblingBaseline(VecEnvWrapper):
     """Subtracts the mean reward of the other copies in each run of `size`, which share drops."""
+
+    changes_only = ("rewards",)
 
     def __init__(self, venv: VecEnv, size: int) -> None:
         super().__init__(venv)

@@ -13,16 +13,15 @@ from dmimo_gym.errors import InputError
 from dmimo_gym.policies.adapters.adapted import Adapted, simpler_layouts
 from dmimo_gym.policies.adapters.callables import as_model
 from dmimo_gym.policies.adapters.per_ue import PerUe, Rows, row_spaces
-from dmimo_gym.policies.adapters.sb3.normalisation import Normalisation, normalisation_of, saw_raw
-from dmimo_gym.policies.adapters.sb3.training_record import is_closed, training_env, training_record
+from dmimo_gym.policies.adapters.sb3.normalisation import normalisation_of, saw_wrapped
+from dmimo_gym.policies.adapters.sb3.training_record import training_env, training_record
 from dmimo_gym.policies.adapters.spaces import WRAPPED, fits, mismatches, spaces_of
-from dmimo_gym.policies.adapters.wrapped.changes import changes_of, refuse_changes
-from dmimo_gym.policies.adapters.wrapped.layers import layers_of, single_spaces
+from dmimo_gym.policies.adapters.wrapped.behind import behind, takes_masks
+from dmimo_gym.policies.adapters.wrapped.changes import PLAYED, UNKNOWN, changes_of, refuse_changes
+from dmimo_gym.policies.adapters.wrapped.layers import layers_of, masks_of
 from dmimo_gym.policies.adapters.wrapped.policy import Wrapped
 from dmimo_gym.policies.base import BatchPolicy, Policy
 from dmimo_gym.policies.saved import SavedModel
-
-_PLAYED = ("observations", "actions")
 
 
 def adapt(given: Any, env: Any, label: str, saved: SavedModel | None = None) -> Policy:
@@ -31,24 +30,31 @@ def adapt(given: Any, env: Any, label: str, saved: SavedModel | None = None) -> 
         return given.recipe(env)
     if isinstance(given, BatchPolicy):
         return given.for_env(env)
-    statistics = saved.statistics if saved else {}
-    model = given.model if isinstance(given, Wrapped | PerUe) else given
-    trained_in = training_env(model)
+    model, statistics = given, saved.statistics if saved else {}
     if isinstance(given, Wrapped | PerUe):
-        refuse_changes(env, label, _PLAYED, "play it on the environment without them")
-    if isinstance(given, Wrapped):
-        if isinstance(model, BatchPolicy | PerUe | Wrapped | Adapted):
-            refuse_changes(
-                given.around(task_of(env), label)[0], label, _PLAYED, "pass it without Wrapped"
+        refuse_changes(env, label, PLAYED, "play it on the environment without them")
+        model = given.model
+    trained_in = training_env(model)
+    if isinstance(given, Wrapped) and isinstance(model, BatchPolicy | PerUe | Wrapped | Adapted):
+        changes = changes_of(given.around(task_of(env), label)[0])
+        if changes.touch(*PLAYED, UNKNOWN):
+            raise InputError(
+                f"{label} needs the environment's own observations and actions, which its wrappers "
+                f"({changes}) may change: pass it without Wrapped"
             )
-            return adapt(model, env, label)
+        return adapt(model, env, label)
+    if isinstance(given, Wrapped):
         policy, trained_in = given.adapted_to(env, label), trained_in or given.trained_in
     elif isinstance(given, PerUe):
         policy = _per_ue(model, task_of(env).layout, label)
-    elif changes_of(env).parts.intersection(_PLAYED):
-        policy = _behind_wrappers(model, env, label, statistics)
+    elif _has_its_wrappers(model, env):
+        policy = behind(model, env, task_of(env).layout, label, statistics)
+    elif _needs_its_wrappers(model, env):
+        policy = Wrapped(model, trained_in).adapted_to(env, label)
+    elif _takes_named_arrays(model):
+        policy = Wrapped(model, DictSpaces).adapted_to(env, label)
     else:
-        policy = _on_bare(model, env, label, trained_in, statistics)
+        policy = _on_bare(model, env, label, statistics)
     policy.trained_on, policy.seen_networks = training_record(model, trained_in)
     if saved:
         policy.trained_on = policy.trained_on or saved.trained_on
@@ -56,34 +62,43 @@ def adapt(given: Any, env: Any, label: str, saved: SavedModel | None = None) -> 
     policy.warnings += _own_warnings(model, policy, env, label)
     if not saved and _plays_as_it_is(given, policy):
         return given
-    policy.recipe = functools.partial(adapt, given, label=label, saved=saved)
+    policy.given, policy.recipe = model, functools.partial(adapt, given, label=label, saved=saved)
     return policy
 
 
-def _on_bare(
-    model: Any, env: Any, label: str, trained_in: Any, statistics: Mapping[str, bytes]
-) -> Adapted:
-    layout, doubts = task_of(env).layout, []
-    if trained_in is not None:
-        layers = layers_of(trained_in)
-        if is_closed(trained_in):
-            doubts.append(
-                f"the processes of {label}'s environment are closed, so its wrappers are unknown: "
-                "if any changed observations or actions, use dmimo_gym.Wrapped(model, wrap)"
-            )
-        elif layers.active or layers.remote_active():
-            changes = changes_of(trained_in)
-            graph_alone = _is_graph_policy(model.policy)
-            if changes.parts.intersection(_PLAYED) or not (changes.untried or graph_alone):
-                return Wrapped(model, trained_in).adapted_to(env, label)
-            if changes.untried:
-                doubts.append(
-                    f"{label} is played without its wrappers ({changes}), which could not be "
-                    "tried: if they change observations or actions, use "
-                    "dmimo_gym.Wrapped(model, wrap)"
-                )
-    if _takes_named_arrays(model):
-        return Wrapped(model, DictSpaces).adapted_to(env, label)
+def _has_its_wrappers(model: Any, env: Any) -> bool:
+    """Return whether `env` has wrappers that `model` must have been trained behind."""
+    changes = changes_of(env)
+    if changes.touch(*PLAYED) or (takes_masks(model) and masks_of(env)):
+        return True
+    was_behind = set(changes.names) & set(changes_of(training_env(model)).names)
+    return changes.touch(UNKNOWN) and bool(was_behind or saw_wrapped(model, task_of(env).layout))
+
+
+def _needs_its_wrappers(model: Any, env: Any) -> bool:
+    """Return whether a live model is to be played through the wrappers of its training."""
+    trained_in = training_env(model)
+    layers, changes = layers_of(trained_in), changes_of(trained_in)
+    if trained_in is None or layers.is_closed:
+        return False
+    if changes.touch(*PLAYED) or (takes_masks(model) and masks_of(trained_in)):
+        return True
+    # The graph network plays any task, which its wrappers cannot.
+    is_moved = task_of(trained_in).to_dict() != task_of(env).to_dict()
+    goes_without = changes.out_of_reach or (is_moved and _is_graph_policy(model.policy))
+    return changes.touch(UNKNOWN) and not goes_without
+
+
+def _on_bare(model: Any, env: Any, label: str, statistics: Mapping[str, bytes]) -> Adapted:
+    layout, trained_in = task_of(env).layout, training_env(model)
+    is_closed, changes = layers_of(trained_in).is_closed, changes_of(trained_in)
+    doubts = []
+    if is_closed or changes.touch(UNKNOWN):
+        reason = "if any: their processes are closed" if is_closed else changes
+        doubts.append(
+            f"{label} is played without its wrappers ({reason}). If they change observations or "
+            "actions, use dmimo_gym.Wrapped(model, wrap)"
+        )
     graph = getattr(model, "policy", model)
     if _is_graph_policy(graph) and fits(model, *_flat_spaces(graph.layout)):
         # The graph network plays any size, and measures its inputs under the scenario.
@@ -94,28 +109,6 @@ def _on_bare(
     normalise, unsure = normalisation_of(model, own, label, statistics)
     playing = as_model(model, label, own.observation_space().shape)
     return Adapted(playing, layout, own, normalise, [*doubts, *warnings, *unsure])
-
-
-def _behind_wrappers(model: Any, env: Any, label: str, statistics: Mapping[str, bytes]) -> Adapted:
-    """The user plays the model through the wrappers of `env`, which should be its own."""
-    (observations, actions), changes = single_spaces(env), changes_of(env)
-    layout, warnings = task_of(env).layout, []
-    for mismatch in mismatches(model, observations, actions):
-        text = f"{label} differs from this wrapped environment ({changes}): {mismatch.text}"
-        if mismatch.fatal:
-            raise InputError(f"{text}. Play it behind the wrappers that it was trained behind")
-        warnings.append(text)
-    normalisation = Normalisation()
-    if "observations" not in changes.parts:
-        normalisation = normalisation_of(model, layout, label, statistics)
-    elif saw_raw(model, layout) and any("obs_rms" in vars(w) for w in layers_of(env).active):
-        raise InputError(
-            f"{label} was trained on observations that were not normalised: play it on the "
-            f"environment without its wrappers ({changes})"
-        )
-    playing = as_model(model, label, observations.shape)
-    warnings += normalisation.warnings
-    return Adapted(playing, normalise=normalisation.normalise, warnings=warnings)
 
 
 def _per_ue(model: Any, layout: Layout, label: str) -> Adapted:
@@ -158,17 +151,12 @@ def _remedy(model: Any, layout: Layout) -> str:
             f"{scenario.pilot_length} pilots: compare on the scenario and environment that it was "
             f"trained on, or play it as {WRAPPED}"
         )
-    if actions is not None and actions.shape == (num_ues,) and isinstance(actions, spaces.Box):
-        return (
-            "If it decides power alone, use dmimo_gym.Wrapped(model, dmimo_gym.PowerOnly), or "
-            "Wrapped with the wrapper that it was trained behind"
-        )
-    if actions is not None and actions.shape == (num_ues * num_aps,):
-        return (
-            "If it decides links alone, use dmimo_gym.Wrapped(model, dmimo_gym.LinksOnly), or "
-            "Wrapped with the wrapper that it was trained behind"
-        )
-    if actions is not None and actions.shape == (num_ues * (num_aps + 1 + scenario.pilot_length),):
+    shape, otherwise = getattr(actions, "shape", None), "Wrapped with the wrapper of its training"
+    if shape == (num_ues,) and isinstance(actions, spaces.Box):
+        return f"For power alone, use dmimo_gym.Wrapped(model, dmimo_gym.PowerOnly), or {otherwise}"
+    if shape == (num_ues * num_aps,):
+        return f"For links alone, use dmimo_gym.Wrapped(model, dmimo_gym.LinksOnly), or {otherwise}"
+    if shape == (num_ues * (num_aps + 1 + scenario.pilot_length),):
         return "It chooses pilots too: compare it on DistMIMOPilots-v0"
     return f"Play it as {WRAPPED}"
 
@@ -207,4 +195,4 @@ def _plays_as_it_is(given: Any, policy: Adapted) -> bool:
     layout = policy.layout
     converts = layout is not None and (layout.choose_pilots or policy.own is not layout)
     noted = policy.warnings or policy.trained_on or policy.seen_networks
-    return policy.model is given and not (converts or policy.normalise or noted)
+    return policy.model is given and not (converts or policy.normalise or policy.masks or noted)

@@ -1,10 +1,9 @@
 """A model made ready for one environment."""
 
+import copy
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
-
-import numpy as np
 
 from dmimo_gym.envs.layout import Layout
 from dmimo_gym.isolation import one_torch_thread
@@ -13,7 +12,7 @@ from dmimo_gym.policies.pilots import with_suggested_pilots
 
 def simpler_layouts(layout: Layout) -> list[Layout]:
     """Return `layout`, and that of `DistMIMO-v0` if it differs, since its models play on all."""
-    return [layout, Layout(layout.scenario)] if layout.mobile or layout.choose_pilots else [layout]
+    return [layout] if (basic := layout.basic()) is layout else [layout, basic]
 
 
 @dataclass(eq=False)
@@ -28,10 +27,14 @@ class Adapted:
     trained_on: Any = None
     seen_networks: Any = ()
     recipe: Callable[[Any], Any] | None = None  # fits the same model to another environment
+    masks: Callable[[], Any] | None = None  # gives the environment's action masks
+    given: Any = None  # the user's own object, which `model` plays
 
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_") or name == "model":
             raise AttributeError(name)
+        if name in ("kind", "cannot_play", "task_notes") and hasattr(self.given, name):
+            return getattr(self.given, name)
         return getattr(self.model, name)
 
     def predict(
@@ -40,16 +43,18 @@ class Adapted:
         state: Any = None,
         episode_start: Any = None,
         deterministic: bool = True,
+        **more: Any,
     ) -> tuple[Any, Any]:
         """Return the action for one observation or the actions for a batch, and a state."""
-        layout, seen = self.layout, observation
-        if layout and self.own and layout.mobile and not self.own.mobile:
-            rows = layout.observation_rows(observation)[..., : layout.pilot_columns.stop]
-            seen = rows.reshape(*np.shape(observation)[:-1], -1)
+        layout, seen = self.layout, copy.deepcopy(observation)  # the model may edit it
+        if layout and self.own and self.own.columns != layout.columns:
+            seen = layout.select(seen, self.own)
         if self.normalise:
             seen = self.normalise(seen)
+        if self.masks and "action_masks" not in more:
+            more["action_masks"] = self.masks()
         with one_torch_thread():
             action, state = self.model.predict(
-                seen, state=state, episode_start=episode_start, deterministic=deterministic
+                seen, state=state, episode_start=episode_start, deterministic=deterministic, **more
             )
         return with_suggested_pilots(action, observation, layout) if layout else action, state

@@ -1,12 +1,13 @@
 """Give `predict` to a plain function or a torch module."""
 
-import operator
+import copy
 import sys
 from typing import Any
 
 import numpy as np
 
 from dmimo_gym.errors import InputError
+from dmimo_gym.policies.adapters.libraries import imported
 
 
 def as_model(given: Any, label: str, shape: tuple[int, ...] | None = None) -> Any:
@@ -15,7 +16,7 @@ def as_model(given: Any, label: str, shape: tuple[int, ...] | None = None) -> An
         raise InputError(f"{label} is a class: pass an object of it, or its name as module:factory")
     if callable(getattr(given, "predict", None)):
         return given
-    if _is_torch(given, "nn.Module"):
+    if isinstance(given, imported("torch.nn.Module")):
         return ModuleModel(given, shape)
     if callable(given):
         return FunctionModel(given, shape)
@@ -30,20 +31,15 @@ class FunctionModel:
         for name in ("observation_space", "action_space"):
             setattr(self, name, getattr(function, name, None))
 
-    def predict(
-        self,
-        observation: Any,
-        state: Any = None,
-        episode_start: Any = None,
-        deterministic: bool = True,
-    ) -> tuple[Any, Any]:
+    def predict(self, observation: Any, state: Any = None, **_: Any) -> tuple[Any, Any]:
         """Return the action for one observation or the actions for a batch, and `state`."""
         if self._shape is not None and np.ndim(observation) > len(self._shape):
             return self._many(observation), state
         return self._one(observation), state
 
     def _many(self, observations: Any) -> Any:
-        return np.stack([self._one(observation) for observation in observations])
+        # The function may edit its observation, or return the same array each time.
+        return np.stack([np.array(self._one(copy.deepcopy(one))) for one in observations])
 
     def _one(self, observation: Any) -> Any:
         try:
@@ -85,7 +81,7 @@ class ModuleModel(FunctionModel):
         finally:
             for part, training in modes:
                 part.training = training
-        if not _is_torch(actions, "Tensor"):
+        if not isinstance(actions, torch.Tensor):
             raise InputError(
                 f"the module returns a {type(actions).__name__}, not a tensor of actions: pass a "
                 "function that calls it and returns the action"
@@ -95,11 +91,7 @@ class ModuleModel(FunctionModel):
 
 def _like(action: Any, observation: Any) -> Any:
     """Return a tensor as an array, unless the wrappers speak torch."""
-    if _is_torch(action, "Tensor") and not _is_torch(observation, "Tensor"):
+    tensor = imported("torch.Tensor")
+    if isinstance(action, tensor) and not isinstance(observation, tensor):
         return action.detach().cpu().numpy()
     return action
-
-
-def _is_torch(value: Any, name: str) -> bool:
-    torch = sys.modules.get("torch")
-    return torch is not None and isinstance(value, operator.attrgetter(name)(torch))

@@ -8,7 +8,8 @@ from gymnasium.spaces import Box
 from dmimo_gym.envs.layout import Layout
 from dmimo_gym.errors import InputError
 from dmimo_gym.policies.adapters.callables import FunctionModel, as_model
-from dmimo_gym.policies.adapters.sb3.normalisation import applied, live_statistics
+from dmimo_gym.policies.adapters.libraries import SB3, imported
+from dmimo_gym.policies.adapters.sb3.normalisation import live_statistics
 from dmimo_gym.policies.adapters.spaces import spaces_of
 
 
@@ -44,7 +45,7 @@ class PerUe:
                 "play make_policy(PerUe(model), env)"
             )
         live = live_statistics(self.model)
-        rows = Rows(self.model, space.shape[-1], None if live is None else applied(live).normalise)
+        rows = Rows(self.model, space.shape[-1], None if live is None else live.normalize_obs)
         return rows.predict(observation, state, episode_start, deterministic)
 
 
@@ -56,26 +57,24 @@ class Rows:
         self._width, self._normalise = width, normalise
 
     def predict(
-        self,
-        observation: Any,
-        state: Any = None,
-        episode_start: Any = None,
-        deterministic: bool = True,
+        self, observation: Any, state: Any, episode_start: Any, deterministic: bool
     ) -> tuple[Any, Any]:
         """Return the action for one flat observation or the actions for a batch, and a state."""
-        model, rows = self._model, np.reshape(observation, (-1, self._width))
+        model, rows = self._model, np.array(observation).reshape(-1, self._width)
         if self._normalise:
             rows = self._normalise(rows)
         starts = np.atleast_1d(False if episode_start is None else episode_start)
         starts = np.repeat(starts, len(rows) // len(starts))
-        if isinstance(model, FunctionModel) or hasattr(model, "_last_episode_starts"):
-            actions, state = model.predict(rows, state, starts, deterministic)
-        else:  # only SB3's models are known to take a batch
-            answers = [
-                model.predict(row, state=own, episode_start=start, deterministic=deterministic)
-                for row, own, start in zip(
-                    rows, state or [None] * len(rows), starts[:, None], strict=True
+        # Other models are not known to take a batch.
+        if isinstance(model, FunctionModel | imported(f"{SB3}.base_class.BaseAlgorithm")):
+            actions, state = model.predict(
+                rows, state=state, episode_start=starts, deterministic=deterministic
+            )
+        else:
+            actions, state = [], list(state or [None] * len(rows))
+            for ue, (row, start) in enumerate(zip(rows, starts[:, None], strict=True)):
+                action, state[ue] = model.predict(
+                    row.copy(), state=state[ue], episode_start=start, deterministic=deterministic
                 )
-            ]
-            actions, state = zip(*answers, strict=True)
+                actions.append(np.array(action))
         return np.reshape(actions, (*np.shape(observation)[:-1], -1)), state

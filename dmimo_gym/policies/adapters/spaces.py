@@ -60,7 +60,8 @@ def _mismatch(own: Any, given: Any, kind: str) -> Mismatch | None:
     same = np.isclose(own.low, given.low) & np.isclose(own.high, given.high)
     entry = int(same.argmin())
     text = f"has the bounds {_bounds(own, entry)}, not {_bounds(given, entry)}"
-    text += f", at entry {entry}" * bool(same.any())
+    if same.any():
+        text += f", at entry {entry}"
     # Loose bounds are often just declared. Other bounds of an action always rescale it.
     loose = (own.low <= given.low).all() and (own.high >= given.high).all()
     unbounded = np.isinf(own.low).all() and np.isinf(own.high).all()

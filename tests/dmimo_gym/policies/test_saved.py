@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 import sb3_contrib
 import stable_baselines3 as sb3
-from stable_baselines3.common.vec_env import VecNormalize
+from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize
 from support import drops
 
 import dmimo_gym
@@ -117,3 +117,29 @@ def test_a_saved_graph_policy_measures_under_the_comparisons_scenario(dmimo):
     assert_alike(played("agent", same_weights, drops=3, **settings))
     with pytest.raises(InputError, match="no option"):
         played("agent[passes=2]", "dcc")
+
+
+def test_a_policy_without_its_model_gets_a_warning_unless_it_is_wrapped(normalised):
+    model, env, by_hand = normalised
+    assert "SB3 policy without its model" in played(model.policy, "dcc").warnings[0]
+    comparison = played(dmimo_gym.Wrapped(model.policy, env), by_hand)
+    assert_alike(comparison)
+    assert comparison.warnings == []
+
+
+@pytest.mark.parametrize("normalise", [False, True])
+@pytest.mark.parametrize("scales", [[20] * 16 + [1] * 4, [0.5] * 20], ids=["in dB", "halved"])
+def test_a_zip_whose_observations_came_from_a_wrapper_is_refused(scales, normalise, dmimo):
+    bare = gym.make("DistMIMO-v0", scenario="small")
+    env = gym.wrappers.TransformObservation(bare, lambda o: o * np.tile(scales, 8), None)
+    if normalise:
+        env = VecNormalize(DummyVecEnv([lambda scalar=env: scalar]))
+    sb3.PPO("MlpPolicy", env, **QUICK).learn(16).save("agent")
+    dmimo("compare agent --scenario small").assert_refused("a wrapper had changed", "Wrapped")
+
+
+def test_a_model_without_sb3s_private_attributes_is_played_with_a_warning(normalised, dmimo):
+    normalised[0].save("agent")
+    model = sb3.PPO.load("agent")
+    del model._last_obs, model._last_original_obs
+    assert "does not show whether" in played(model, "dcc").warnings[0]

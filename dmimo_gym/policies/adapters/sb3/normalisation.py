@@ -1,45 +1,51 @@
 """Find whether an SB3 model's observations were normalised, and by which statistics.
 
-A model keeps the last observations of its training. The task's own have one-hot pilots, so those
-show whether something changed them, and whether given statistics are what did.
+A model keeps the last observations of its training. The task's own have bounds and one-hot pilots,
+so those show whether something changed them, and whether given statistics are what did. They are
+private to SB3: where they are missing, the model is played with a warning.
 """
 
 import pickle
 from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from dmimo_gym.envs.layout import Layout
 from dmimo_gym.errors import InputError
+from dmimo_gym.policies.adapters.libraries import SB3, imported
 from dmimo_gym.policies.adapters.spaces import WRAPPED
+
+# What to do to observations before the model sees them, and any doubts about it.
+Normalisation = tuple[Callable[[Any], Any] | None, list[str]]
 
 _ROUNDING = 1e-4
 
 
-class Normalisation(NamedTuple):
-    """What to do to observations before the model sees them, and any doubt about it."""
-
-    normalise: Callable[[Any], Any] | None = None
-    warnings: tuple[str, ...] = ()
-
-
 def live_statistics(model: Any) -> Any:
     """Return the `VecNormalize` that a live model trains under, if it has one."""
-    return vars(model).get("_vec_normalize_env") if hasattr(model, "__dict__") else None
+    return model.get_vec_normalize_env() if hasattr(type(model), "get_vec_normalize_env") else None
 
 
-def applied(statistics: Any) -> Normalisation:
-    """Return what a `VecNormalize` does to observations. Normalising updates nothing in it."""
-    return Normalisation(statistics.normalize_obs if statistics.norm_obs else None)
+def last_observations(model: Any, original: bool = False) -> Any:
+    """Return what a model last saw, or that as it was before `VecNormalize`, or None."""
+    return getattr(model, "_last_original_obs" if original else "_last_obs", None)
 
 
-def saw_raw(model: Any, layout: Layout, kept: str = "_last_obs") -> bool | None:
-    """Return whether a model's last observations were the task's own, or None if it has none."""
-    pilots = _pilot_entries(getattr(model, kept, None), layout)
-    if pilots is None:
+def saw_raw(model: Any, layout: Layout, original: bool = False) -> bool | None:
+    """Return whether a model's last observations could be the task's own, or None if unknown."""
+    last, (num_ues, width) = last_observations(model, original), layout.observation_shape
+    if not isinstance(last, np.ndarray) or last.shape[1:] not in [(num_ues * width,), (width,)]:
         return None
-    return bool(np.isin(pilots, (0, 1)).all() and (pilots.sum(axis=-1) == 1).all())
+    rows, space = last.reshape(-1, width), layout.observation_space()
+    pilots = rows[:, layout.pilot_columns]
+    one_hot = np.isin(pilots, (0, 1)).all() and (pilots.sum(axis=-1) == 1).all()
+    return bool(one_hot and ((space.low[:width] <= rows) & (rows <= space.high[:width])).all())
+
+
+def saw_wrapped(model: Any, layout: Layout) -> bool:
+    """Return whether a wrapper other than `VecNormalize` changed a model's last observations."""
+    return saw_raw(model, layout) is False and not saw_raw(model, layout, original=True)
 
 
 def normalisation_of(
@@ -50,19 +56,24 @@ def normalisation_of(
     `files` are the saved `VecNormalize` objects that may be its own, by path.
     """
     if (live := live_statistics(model)) is not None:
-        return applied(live)
+        return live.normalize_obs if live.norm_obs else None, untrained(live, model, label)
+    if isinstance(model, imported(f"{SB3}.policies.BasePolicy")):
+        return None, [
+            f"{label} is an SB3 policy without its model, so it is played without any VecNormalize "
+            f"or wrappers of its training: pass the model, or play it as {WRAPPED}"
+        ]
     raw = saw_raw(model, layout)
-    if raw or not hasattr(model, "_last_episode_starts"):  # or it is no SB3 model
-        return Normalisation()
-    found = {path: _unpickled(path, contents) for path, contents in files.items()}
-    shape = model.observation_space.shape
-    usable = {p: s for p, s in found.items() if s.norm_obs and s.observation_space.shape == shape}
-    if raw is None:
-        return _without_evidence(model, label, found, usable)
-    if saw_raw(model, layout, "_last_original_obs") is not True:
+    if raw or not hasattr(model, "get_vec_normalize_env"):  # or it is no SB3 model
+        return None, []
+    if saw_wrapped(model, layout):
         raise InputError(
             f"{label} was trained on observations that a wrapper had changed: play it as {WRAPPED}"
         )
+    found = {path: _unpickled(path, contents) for path, contents in files.items()}
+    shape = model.observation_space.shape
+    usable = {p: s for p, s in found.items() if s.norm_obs and s.observation_space.shape == shape}
+    if raw is None and not usable:
+        return (None, []) if found or not model.num_timesteps else unknown(label)
     if not usable:
         raise InputError(
             f"{label} was trained on observations that VecNormalize had normalised, and their "
@@ -70,72 +81,66 @@ def normalisation_of(
             "or name them as 'model.zip[statistics=FILE]', or for a live model use "
             "dmimo_gym.Wrapped(model, VecNormalize.load(FILE, venv))"
         )
-    own = [path for path, statistics in usable.items() if _explains(statistics, model, layout)]
-    if own:
-        return applied(usable[min(own, key=lambda path: _misfit(usable[path], model, layout))])
-    path = _only(usable, label)
-    doubt = (
-        f"{label} is played with the VecNormalize statistics in {path}, which are from another "
-        "moment of its training or from another training: save them together with the model"
-    )
-    return applied(usable[path])._replace(warnings=(doubt,))
-
-
-def _without_evidence(
-    model: Any, label: str, found: Mapping[str, Any], usable: Mapping[str, Any]
-) -> Normalisation:
-    if usable:
-        path = _only(usable, label)
+    doubt = "but does not show whether it was trained with them"
+    if raw is not None:
+        if own := [each for each in usable.values() if _explains(each, model, layout)]:
+            return min(own, key=lambda each: _misfit(each, model, layout)).normalize_obs, []
         doubt = (
-            f"{label} is played with the VecNormalize statistics in {path}, but does not show "
-            "whether it was trained with them"
+            "which are from another moment of its training or from another training: save them "
+            "together with the model"
         )
-        return applied(usable[path])._replace(warnings=(doubt,))
-    return Normalisation() if found or not model.num_timesteps else unknown(label)
+    path, *others = usable
+    if others:
+        raise InputError(
+            f"{len(usable)} files may hold the VecNormalize statistics of {label}: name one, as in "
+            f"'model.zip[statistics={path}]'"
+        )
+    warning = f"{label} is played with the VecNormalize statistics in {path}, {doubt}"
+    return usable[path].normalize_obs, [warning]
 
 
 def unknown(label: str) -> Normalisation:
     """Return no normalisation, with the warning that there may have been one."""
-    doubt = (
+    return None, [
         f"{label} does not show whether VecNormalize normalised its observations, and is played "
         "without: if it did, save vecnormalize.pkl beside the zip, or use dmimo_gym.Wrapped"
-    )
-    return Normalisation(warnings=(doubt,))
+    ]
 
 
-def _only(usable: Mapping[str, Any], label: str) -> str:
-    if len(usable) > 1:
-        raise InputError(
-            f"{len(usable)} files may hold the VecNormalize statistics of {label}: name one, as in "
-            f"'model.zip[statistics={next(iter(usable))}]'"
-        )
-    return next(iter(usable))
+def untrained(layer: Any, model: Any, label: str) -> list[str]:
+    """Return a warning if a wrapper's running statistics saw too little to be the model's own."""
+    statistics = vars(layer).get("obs_rms") if vars(layer).get("norm_obs", True) else None
+    part: Any = next(iter(statistics.values())) if isinstance(statistics, dict) else statistics
+    if not all(hasattr(part, name) for name in ("mean", "var", "count")):
+        return []
+    # A wrapper inside a vector sees one copy's share. A reset alone shows it one batch.
+    batch = getattr(layer, "num_envs", 1)
+    steps = getattr(model, "num_timesteps", 0) * batch / max(batch, getattr(model, "n_envs", 1))
+    is_new = not np.any(part.mean) and np.all(part.var == 1)
+    if not (is_new or 1 <= part.count < max(steps / 2, 2 * batch)):
+        return []
+    return [
+        f"the {type(layer).__name__} of {label} has new statistics, from {part.count:.0f} "
+        "observations, not those of its training: use the environment that it was trained on, or "
+        "restore them"
+    ]
 
 
 def _explains(statistics: Any, model: Any, layout: Layout) -> bool:
     # A callback saves one step after the model's last observations, which moves them this far.
-    count, copies = statistics.obs_rms.count, len(model._last_obs)
+    count, copies = statistics.obs_rms.count, len(last_observations(model))
     step, same_age = 2 * copies / count, abs(count - model.num_timesteps) < 3 * copies
-    return _misfit(statistics, model, layout) < _ROUNDING + step * same_age
+    return _misfit(statistics, model, layout) < _ROUNDING + (step if same_age else 0)
 
 
 def _misfit(statistics: Any, model: Any, layout: Layout) -> float:
     """Return how far the model's last pilots are from 0 or 1, once the statistics are undone."""
-    last = model._last_obs
+    last = last_observations(model)
     distances = [
         np.abs(last - statistics.normalize_obs(np.full_like(last, value))) for value in (0, 1)
     ]
     misfit = np.minimum(*distances) * np.sqrt(statistics.obs_rms.var + statistics.epsilon)
     return float(np.max(misfit.reshape(-1, layout.observation_shape[1])[:, layout.pilot_columns]))
-
-
-def _pilot_entries(observations: Any, layout: Layout) -> Any:
-    num_ues, width = layout.observation_shape
-    if not isinstance(observations, np.ndarray):
-        return None
-    if observations.shape[1:] not in [(num_ues * width,), (width,)]:
-        return None
-    return observations.reshape(-1, width)[:, layout.pilot_columns]
 
 
 def _unpickled(path: str, contents: bytes) -> Any:

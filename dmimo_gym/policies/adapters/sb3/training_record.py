@@ -11,14 +11,11 @@ from dmimo_gym.policies.adapters.wrapped.layers import layers_of
 def training_env(model: Any) -> Any:
     """Return the dmimo-gym environment that a live SB3 model holds, if it holds one."""
     env = model.get_env() if hasattr(type(model), "get_env") else None
-    return env if env is not None and (is_closed(env) or _task_if_any(env)) else None
+    return env if layers_of(env).is_closed or _task_if_any(env) else None
 
 
-def training_record(model: Any, env: Any = None) -> tuple[Any, Any]:
-    """Return the settings and the networks' fingerprints of a model's training, where known.
-
-    `env` is the environment that it was trained on.
-    """
+def training_record(model: Any, env: Any) -> tuple[Any, Any]:
+    """Return the settings and the networks' fingerprints of a training on `env`, where known."""
     # The environments note their task on their observation space, which SB3 saves with a model.
     space = getattr(model, "observation_space", None)
     trained_on, seen = (
@@ -30,17 +27,11 @@ def training_record(model: Any, env: Any = None) -> tuple[Any, Any]:
     return trained_on or getattr(getattr(model, "policy", None), "trained_on", None), seen or ()
 
 
-def is_closed(env: Any) -> bool:
-    """Return whether the copies of `env` were in processes that have ended."""
-    layers = layers_of(env)
-    return layers.is_remote and layers.core.closed
-
-
 def _task_if_any(env: Any) -> Task | None:
-    if env is None or is_closed(env):
+    layers = layers_of(env)
+    if layers.is_closed:
         return None
-    core = layers_of(env).core
-    if hasattr(core, "has_attr") and not hasattr(core, "task") and not core.has_attr("task"):
+    if layers.is_remote and hasattr(layers.core, "has_attr") and not layers.core.has_attr("task"):
         return None  # asking a worker for what it lacks would kill it
     try:
         return task_of(env)

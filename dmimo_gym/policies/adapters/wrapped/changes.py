@@ -1,120 +1,139 @@
-"""Find what an environment's wrappers change: from their classes, or else by trying a copy."""
+"""Tell what an environment's wrappers change, from their base classes and their spaces."""
 
-import copy
 import warnings
 from dataclasses import dataclass
 from typing import Any
 
 import gymnasium as gym
-import numpy as np
+from gymnasium import vector, wrappers
 
-from dmimo_gym.envs.task import make_env, task_of
 from dmimo_gym.errors import InputError
-from dmimo_gym.isolation import seeded_globals
-from dmimo_gym.policies.adapters.wrapped.copying import Snapshot
-from dmimo_gym.policies.adapters.wrapped.layers import Layers, layers_of, names_of, single_spaces
-from dmimo_gym.policies.adapters.wrapped.recorder import Recorder
+from dmimo_gym.policies.adapters.libraries import SB3, imported
+from dmimo_gym.policies.adapters.wrapped.layers import Layers, layers_of, single_spaces, wrapped_by
 
-_TRIAL_EPISODES, _TRIAL_STEPS = 3, 4
+PLAYED = ("observations", "actions")
+UNKNOWN = "unknown"  # a wrapper with a step or reset of the user's own may change anything
+
+_LIBRARIES = ("gymnasium.", "stable_baselines3.", "dmimo_gym.")
+_PLAYING_METHODS = ("reset", "step", "step_async", "step_wait")
 
 
 @dataclass(frozen=True)
 class Changes:
-    """Which of "observations", "actions" and "rewards" the wrappers `names` were seen to change."""
+    """Which of "observations", "actions", "rewards" and `UNKNOWN` the wrappers `names` change."""
 
-    names: tuple[str, ...] = ()
-    parts: frozenset[str] = frozenset()
-    untried: bool = False  # they may change more
+    names: tuple[str, ...]
+    parts: set[str]
+    out_of_reach: set[str]  # what is played differently by wrappers that cannot be copied
 
     def __str__(self) -> str:
         return ", ".join(dict.fromkeys(self.names))
 
+    def touch(self, *parts: str) -> bool:
+        """Return whether any of `parts` is changed."""
+        return not self.parts.isdisjoint(parts)
+
 
 def changes_of(env: Any) -> Changes:
-    """Return what the wrappers of `env` change. The environment is left as it was."""
+    """Return what the wrappers of `env` change, without running them."""
     layers = layers_of(env)
-    remote, of_rewards = layers.remote_active(), layers.reward_wrappers()
-    names = (*names_of(layers.active), *remote)
-    parts = {"rewards"} if of_rewards else set()
-    if not names:
-        return Changes(tuple(of_rewards), frozenset(parts))
-    parts |= _declared_changes(env, layers, remote)
-    untried = bool(remote)
-    if not remote:
-        try:
-            with seeded_globals(0):
-                parts |= _tried_changes(env)
-        except Exception:  # a user's wrapper can raise anything away from its own environment
-            untried = True
-    return Changes(names, frozenset(parts), untried)
+    found = [(type(layer).__name__, changed_by(layer)) for layer in layers.wrappers]
+    remote = _remote_changes(layers)
+    found.append(("those in other processes", remote))
+    names = tuple(name for name, parts in found if parts)
+    changed = {part for _, parts in found for part in parts}
+    return Changes(names, changed, remote - {"rewards"})
 
 
 def refuse_changes(env: Any, who: str, needed: tuple[str, ...], remedy: str) -> None:
     """Raise if the wrappers of `env` change one of the `needed` parts, and warn if they might."""
     changes = changes_of(env)
     if changed := [part for part in needed if part in changes.parts]:
-        of_rewards = layers_of(env).reward_wrappers() if "rewards" in changed else []
-        names = ", ".join(dict.fromkeys([*changes.names, *of_rewards]))
         raise InputError(
             f"{who} needs the environment's own {' and '.join(changed)}, which its wrappers "
-            f"({names}) change: {remedy}"
+            f"({changes}) change: {remedy}"
         )
-    if changes.untried:
+    if changes.touch(UNKNOWN):
         warnings.warn(
             f"{who} is right only if the wrappers ({changes}) leave {' and '.join(needed)} as they "
-            "are, which could not be tried",
+            f"are. If they do not, {remedy}",
             stacklevel=3,
         )
 
 
-def _declared_changes(env: Any, layers: Layers, remote: list[str]) -> set[str]:
-    """Return the changes that a trial could miss, or that show without one."""
-    task, parts = task_of(env), set()
-    observations, actions = single_spaces(env)
-    if observations.shape != task.layout.observation_space().shape:
-        parts.add("observations")
-    if actions.shape != task.layout.action_space().shape:
-        parts.add("actions")
-    if any(
-        "obs_rms" in vars(layer) and vars(layer).get("norm_obs", True) for layer in layers.active
-    ):
-        parts.add("observations")
-    if task.mobility and "StickyAction" in names_of(layers.active):
-        parts.add("actions")
-    for name in set(remote) - {"ClipAction", "FlattenObservation"}:
-        if name in gym.wrappers.__all__:
-            parts.add("actions" if name.endswith("Action") else "observations")
-    return parts
+def changed_by(layer: Any) -> set[str]:
+    """Return what one wrapper changes. Its class may say so in `changes_only`."""
+    kind, known = type(layer), _known_wrappers()
+    if "changes_only" in vars(kind):
+        return set(kind.changes_only)
+    base = next(base for base in kind.__mro__ if base in known)
+    parts = set(known[base])
+    if base is imported(f"{SB3}.vec_env.VecNormalize"):
+        switches = {"observations": layer.norm_obs, "rewards": layer.norm_reward}
+        parts = {part for part, is_on in switches.items() if is_on}
+    if base not in (wrappers.ClipAction, wrappers.vector.ClipAction):  # the task clips too
+        pairs = zip(PLAYED, single_spaces(layer), single_spaces(wrapped_by(layer)), strict=True)
+        parts |= {part for part, own, inner in pairs if own is not inner and own != inner}
+    if all(getattr(kind, name, None) is getattr(base, name, None) for name in _PLAYING_METHODS):
+        return parts
+    if kind.__module__.startswith(_LIBRARIES):  # such as RepeatAction, which keeps both spaces
+        return parts or set(PLAYED)
+    return parts | {UNKNOWN}
 
 
-def _tried_changes(env: Any) -> set[str]:
-    snapshot, bare, parts = Snapshot(env, frozen=False), make_env(task_of(env)), set()
-    space = copy.deepcopy(single_spaces(env)[1])
-    space.seed(0)
-    for seed in range(_TRIAL_EPISODES):
-        recorder = Recorder(bare)
-        recorder.show(bare, bare.reset(seed=seed)[0], np.random.default_rng(seed))
-        stack = snapshot.onto(recorder)
-        seen, ended = stack.reset(), False
-        for _ in range(_TRIAL_STEPS):
-            if ended or recorder.ended:
-                break
-            if not _alike(seen, recorder.observation):
-                parts.add("observations")
-            action = space.sample()
-            seen, reward, ended = stack.step(copy.deepcopy(action))
-            played = [recorder.decisions.popleft() for _ in range(len(recorder.decisions))]
-            if len(played) != 1 or not _alike(action, played[0].action, bound=1.0):
-                parts.add("actions")
-            if len(played) != 1 or not _alike(reward, played[0].reward):
-                parts.add("rewards")
-    return parts
+def _remote_changes(layers: Layers) -> set[str]:
+    """Return what the wrappers in other processes change."""
+    if not layers.is_remote or layers.is_closed:
+        return set()
+    if isinstance(layers.core, vector.AsyncVectorEnv):
+        with layers.core.env_fns[-1]() as twin:
+            return changes_of(twin).parts
+    parts = (*PLAYED, "rewards", UNKNOWN)
+    return {part for part in parts if layers.core.env_is_wrapped(_Changing(part), 0)[0]}
 
 
-def _alike(outside: Any, inside: Any, bound: float = np.inf) -> bool:
-    if not isinstance(outside, np.ndarray | np.number | float) or np.shape(outside) != np.shape(
-        inside
-    ):
-        return False
-    outside, inside = np.clip([outside, inside], -bound, bound)
-    return np.allclose(outside, inside, rtol=1e-6, atol=1e-6)
+def watchers() -> tuple[type, ...]:
+    """Return the wrappers that only check or record play, and may write files or open windows."""
+    return (
+        wrappers.OrderEnforcing,
+        wrappers.PassiveEnvChecker,
+        wrappers.HumanRendering,
+        wrappers.RecordVideo,
+        wrappers.RenderCollection,
+        imported("gymnasium.wrappers.vector.HumanRendering"),
+        imported("gymnasium.wrappers.vector.RecordVideo"),
+        imported(f"{SB3}.monitor.Monitor"),
+        imported(f"{SB3}.vec_env.VecMonitor"),
+        imported(f"{SB3}.vec_env.VecVideoRecorder"),
+        imported("minari.DataCollector"),
+    )
+
+
+def _known_wrappers() -> dict[type, tuple[str, ...]]:
+    """Return what the libraries' classes change, beyond what their spaces show."""
+    known: dict[type, tuple[str, ...]] = dict.fromkeys([object, *watchers()], ())
+    for kinds in (wrappers, wrappers.vector):
+        known[kinds.NormalizeReward] = ("rewards",)
+        known[kinds.ClipAction] = known[kinds.FlattenObservation] = ()
+        known[kinds.RecordEpisodeStatistics] = ()
+    known[gym.ObservationWrapper] = known[vector.VectorObservationWrapper] = ("observations",)
+    known[gym.ActionWrapper] = known[vector.VectorActionWrapper] = ("actions",)
+    known[gym.RewardWrapper] = known[vector.VectorRewardWrapper] = ("rewards",)
+    known[gym.Wrapper] = known[vector.VectorWrapper] = known[wrappers.vector.DictInfoToList] = ()
+    known[wrappers.TimeLimit] = known[wrappers.Autoreset] = ()
+    known[imported(f"{SB3}.vec_env.VecCheckNan")] = ()
+    known[imported(f"{SB3}.vec_env.VecNormalize")] = ()
+    return known
+
+
+@dataclass(frozen=True)
+class _Changing:
+    """Matches the wrappers that change `part`, in the `isinstance` of SB3's `env_is_wrapped`.
+
+    Asking a worker for its wrappers themselves would kill it if it cannot pickle them.
+    """
+
+    part: str
+
+    def __instancecheck__(self, layer: Any) -> bool:
+        return self.part in changed_by(layer)

@@ -1,53 +1,12 @@
-"""Read the wrappers around a Gymnasium or SB3 environment, without importing SB3."""
+"""Take a Gymnasium or SB3 environment apart into its wrappers and what they wrap."""
 
-import re
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import gymnasium as gym
+import numpy as np
 from gymnasium.vector import VectorWrapper
-
-_LIBRARIES = ("gymnasium", "stable_baselines3", "minari", "dmimo_agents")
-# These write files, open windows or cost time, and change no observation or action.
-_BYSTANDERS = frozenset(
-    {
-        "DataCollector",
-        "HumanRendering",
-        "Monitor",
-        "OrderEnforcing",
-        "PassiveEnvChecker",
-        "RecordVideo",
-        "RenderCollection",
-        "RuleBaseline",
-        "SiblingBaseline",
-        "VecMonitor",
-        "VecVideoRecorder",
-    }
-)
-_REWARD_WRAPPERS = frozenset(
-    {
-        "ClipReward",
-        "NormalizeReward",
-        "RewardWrapper",
-        "RuleBaseline",
-        "SiblingBaseline",
-        "TransformReward",
-        "VecNormalize",
-        "VectorRewardWrapper",
-    }
-)
-_PASSING_ON = (_BYSTANDERS | _REWARD_WRAPPERS) | {
-    "Autoreset",
-    "DictInfoToList",
-    "RecordEpisodeStatistics",
-    "TimeLimit",
-    "VecCheckNan",
-    "VecEnv",
-    "VecEnvWrapper",
-    "VectorWrapper",
-    "Wrapper",
-}
-_PLAYING_METHODS = ("reset", "step", "step_async", "step_wait")
 
 
 @dataclass(frozen=True)
@@ -65,11 +24,6 @@ class Layers:
         return self.outer + self.inner
 
     @property
-    def active(self) -> list[Any]:
-        """The wrappers whose class does not show that they pass observations and actions on."""
-        return [layer for layer in self.wrappers if not _passes_on(layer)]
-
-    @property
     def is_vector(self) -> bool:
         """Whether `core` steps a batch."""
         return hasattr(self.core, "num_envs")
@@ -79,27 +33,10 @@ class Layers:
         """Whether the copies of `core` live in other processes."""
         return hasattr(self.core, "processes")
 
-    def remote_names(self) -> list[str]:
-        """Return the names of the wrappers that are in other processes."""
-        if not self.is_remote or self.core.closed:
-            return []
-        # Asking for the wrappers themselves would kill a worker that cannot pickle them.
-        call = getattr(self.core, "env_method", None) or self.core.call
-        names = re.findall(r"<(\w+)", call("__str__")[0])
-        return [name for name in names if not name.startswith("DistMIMO")]
-
-    def remote_active(self) -> list[str]:
-        """Return those of `remote_names` that may change observations or actions."""
-        return [name for name in self.remote_names() if name not in _PASSING_ON]
-
-    def reward_wrappers(self) -> list[str]:
-        """Return the names of the wrappers whose class shows that they change rewards."""
-        local = [
-            type(layer).__name__
-            for layer in self.wrappers
-            if _playing_classes(layer) & _REWARD_WRAPPERS and vars(layer).get("norm_reward", True)
-        ]
-        return local + [name for name in self.remote_names() if name in _REWARD_WRAPPERS]
+    @property
+    def is_closed(self) -> bool:
+        """Whether the copies of `core` were in processes that have ended."""
+        return self.is_remote and self.core.closed
 
 
 def layers_of(env: Any) -> Layers:
@@ -116,26 +53,23 @@ def wrapped_by(layer: Any) -> Any:
     return getattr(layer, "__dict__", {}).get("venv")
 
 
-def is_bystander(layer: Any) -> bool:
-    """Return whether a copy of a stack can leave this wrapper out."""
-    return _library_name(type(layer)) in _BYSTANDERS
-
-
-def is_vec_normalize(layer: Any) -> bool:
-    """Return whether `layer` plays as SB3's `VecNormalize` does."""
-    return "VecNormalize" in (classes := _playing_classes(layer)) and classes <= _PASSING_ON
-
-
-def names_of(layers: Any) -> list[str]:
-    """Return the wrappers' class names."""
-    return [type(layer).__name__ for layer in layers]
-
-
 def single_spaces(env: Any) -> tuple[Any, Any]:
     """Return the observation and action space of one copy of `env`."""
     if isinstance(env, gym.vector.VectorEnv):
         return env.single_observation_space, env.single_action_space
     return env.observation_space, env.action_space
+
+
+def masks_of(env: Any) -> Callable[[], Any] | None:
+    """Return a function that gives the action masks of `env`, a row for each copy of a vector."""
+    layers = layers_of(env)
+    if hasattr(env, "env_method") and env.has_attr("action_masks"):
+        return lambda: np.stack(env.env_method("action_masks"))
+    if layers.copies and masks_of(layers.copies[0]):
+        return lambda: np.stack(layers.core.call("action_masks"))
+    if isinstance(env, gym.Env) and env.has_wrapper_attr("action_masks"):
+        return env.get_wrapper_attr("action_masks")
+    return None
 
 
 def _peeled(env: Any) -> tuple[tuple[Any, ...], Any]:
@@ -144,20 +78,3 @@ def _peeled(env: Any) -> tuple[tuple[Any, ...], Any]:
         wrappers.append(env)
         env = inside
     return tuple(wrappers), env
-
-
-def _passes_on(layer: Any) -> bool:
-    return _playing_classes(layer) <= _PASSING_ON and not vars(layer).get("norm_obs")
-
-
-def _playing_classes(layer: Any) -> set[str | None]:
-    """Return the library classes whose methods play `layer`, with None for any other class."""
-    return {
-        _library_name(next(owner for owner in type(layer).__mro__ if method in vars(owner)))
-        for method in _PLAYING_METHODS
-        if hasattr(type(layer), method)
-    }
-
-
-def _library_name(kind: type) -> str | None:
-    return kind.__name__ if kind.__module__.partition(".")[0] in _LIBRARIES else None

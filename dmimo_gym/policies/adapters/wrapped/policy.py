@@ -1,36 +1,25 @@
 """A model together with the wrappers that it was trained behind."""
 
-import dataclasses
 import sys
 from collections.abc import Callable, Iterator
 from typing import Any
 
 import gymnasium as gym
-import numpy as np
 
 from dmimo_gym.envs.task import Task, make_env, task_of
 from dmimo_gym.errors import InputError
 from dmimo_gym.policies.adapters.adapted import Adapted
 from dmimo_gym.policies.adapters.callables import as_model
-from dmimo_gym.policies.adapters.sb3.normalisation import (
-    Normalisation,
-    applied,
-    live_statistics,
-    normalisation_of,
-    saw_raw,
-    unknown,
-)
-from dmimo_gym.policies.adapters.sb3.training_record import is_closed, training_env
-from dmimo_gym.policies.adapters.spaces import fits, mismatches
-from dmimo_gym.policies.adapters.wrapped.changes import changes_of
-from dmimo_gym.policies.adapters.wrapped.layers import (
-    Layers,
-    is_vec_normalize,
-    layers_of,
-    names_of,
-    single_spaces,
-)
+from dmimo_gym.policies.adapters.libraries import SB3, imported
+from dmimo_gym.policies.adapters.sb3.normalisation import untrained
+from dmimo_gym.policies.adapters.sb3.training_record import training_env
+from dmimo_gym.policies.adapters.spaces import fits
+from dmimo_gym.policies.adapters.wrapped.behind import behind
+from dmimo_gym.policies.adapters.wrapped.changes import PLAYED, UNKNOWN, changed_by, changes_of
+from dmimo_gym.policies.adapters.wrapped.layers import layers_of, single_spaces
 from dmimo_gym.policies.adapters.wrapped.replay import Replay
+
+_BY_FUNCTION = "use dmimo_gym.Wrapped(model, wrap), with a function that wraps a bare environment"
 
 
 class Wrapped:
@@ -77,51 +66,34 @@ class Wrapped:
 
     def adapted_to(self, env: Any, label: str) -> Adapted:
         """Return this policy ready for the bare environment `env`."""
-        task, model = task_of(env), as_model(self.model, label)
+        task = task_of(env)
         wrapped, own = self.around(task, label)
-        layers, warnings = layers_of(wrapped), []
-        for mismatch in mismatches(model, *single_spaces(wrapped)):
-            text = f"{label} differs from its wrapped environment: {mismatch.text}"
-            if mismatch.fatal:
-                raise InputError(f"{text}. Give Wrapped every wrapper that it was trained behind")
-            warnings.append(f"{text}. Check that no wrapper is missing")
-        warnings += self._checked_wrappers(layers, own, label)
-        normalise, doubts = _missing_normalisation(model, wrapped, own, label)
-        warnings += doubts
-        if len(layers.active) == 1 and is_vec_normalize(layers.active[0]):
-            normalise = applied(layers.active[0]).normalise
-        elif layers.active:
-            seeing = Adapted(model, normalise=normalise)
-            replay = Replay(seeing, wrapped, own, layers_of(env).core)
-            if not replay.is_repeatable():
-                warnings.append(
-                    f"the wrappers of {label} show the same drop differently each time, through "
-                    "noise or through statistics that could not be frozen: every drop starts from "
-                    "the state in which they were given"
-                )
-            return Adapted(replay, task.layout, own.layout, warnings=warnings)
-        batched = as_model(self.model, label, own.layout.observation_space().shape)
-        return Adapted(batched, task.layout, own.layout, normalise, warnings)
+        policy = behind(self.model, wrapped, own.layout, label, {})
+        policy.warnings += self._checked_wrappers(wrapped, own, label, bool(policy.masks))
+        active = [layer for layer in layers_of(wrapped).wrappers if _is_active(layer)]
+        needs_no_copy = list(map(type, active)) in ([], [imported(f"{SB3}.vec_env.VecNormalize")])
+        if policy.masks or not needs_no_copy:
+            policy = Adapted(Replay(policy, wrapped, own, env), warnings=policy.warnings)
+        elif active:
+            policy.normalise = active[0].normalize_obs
+        policy.layout, policy.own = task.layout, own.layout
+        return policy
 
     def around(self, task: Task, label: str) -> tuple[Any, Task]:
-        """Return the wrapped environment, and `task` or its static part, whichever that plays."""
-        static = Task(task.scenario, networks=task.networks)
-        tasks = [task] if task.env_id == static.env_id else [task, static]
+        """Return the wrapped environment, and `task` or its basic form, whichever that plays."""
+        tasks = [task] if task.layout.basic() is task.layout else [task, task.basic()]
         if self._by_function:
             for own in tasks:
                 try:
                     wrapped = _wrap(self.env, own)
-                except Exception:  # statistics of the static task do not fit the mobile one
+                except Exception:  # statistics of the basic task do not fit another
                     if own is tasks[-1]:
                         raise
                     continue
                 if own is tasks[-1] or fits(self.model, *single_spaces(wrapped)):
                     return wrapped, own
-        if is_closed(self.env):
-            raise InputError(
-                f"the processes of {label}'s environment are closed: use "
-                "dmimo_gym.Wrapped(model, wrap), with a function that wraps a bare environment"
-            )
+        if layers_of(self.env).is_closed:
+            raise InputError(f"the processes of {label}'s environment are closed: {_BY_FUNCTION}")
         trained = task_of(self.env)
         for own in tasks:
             if _size(own) == _size(trained):
@@ -131,34 +103,26 @@ class Wrapped:
             f"{_size(task)}. If the model plays any size, give Wrapped a function that wraps"
         )
 
-    def _checked_wrappers(self, layers: Layers, task: Task, label: str) -> list[str]:
+    def _checked_wrappers(self, wrapped: Any, task: Task, label: str, masked: bool) -> list[str]:
         """Raise for wrappers that cannot be played right, and return doubts about the others."""
-        if remote := layers.remote_active():
-            raise InputError(
-                f"the wrappers of {label} ({', '.join(remote)}) are in other processes: use "
-                "dmimo_gym.Wrapped(model, wrap), with a function that wraps a bare environment"
-            )
-        if task.mobility and "StickyAction" in names_of(layers.wrappers):
-            raise InputError(
-                f"{label} plays behind StickyAction, which replaces its actions by chance and "
-                "changes how the UEs move: use dmimo_gym.Wrapped(model, wrap) without it"
-            )
-        doubts = []
-        for name in names_of(filter(_has_new_statistics, layers.active)):
-            text = f"the {name} of {label} has new statistics, not those of its training"
-            if self._by_function and getattr(self.model, "num_timesteps", True):
+        layers, doubts = layers_of(wrapped), []
+        if changes_of(wrapped).out_of_reach or (layers.is_remote and masked):
+            raise InputError(f"the wrappers of {label} are in other processes: {_BY_FUNCTION}")
+        new = [text for layer in layers.wrappers for text in untrained(layer, self.model, label)]
+        if new and self._by_function and getattr(self.model, "num_timesteps", True):
+            raise InputError(new[0])
+        for layer in layers.wrappers if task.episode_steps else ():
+            if isinstance(layer, gym.wrappers.StickyAction):
                 raise InputError(
-                    f"{text}: give Wrapped the environment that it was trained on, or let the "
-                    "function restore them"
+                    f"{label} plays behind StickyAction, which replaces its actions by chance: use "
+                    "dmimo_gym.Wrapped(model, wrap) without it"
                 )
-            doubts.append(text)
-        steps = task.mobility.episode_steps if task.mobility else 1
-        limits = [vars(layer).get("_max_episode_steps", steps) for layer in layers.wrappers]
-        if min(limits, default=steps) < steps:
-            doubts.append(
-                f"the TimeLimit of {label} is {min(limits)} steps, but it is scored on episodes of "
-                f"{steps}: set episode_steps to play shorter ones"
-            )
+            spec: Any = isinstance(layer, gym.wrappers.TimeLimit) and layer.spec
+            if spec and spec.max_episode_steps < task.steps:
+                doubts.append(
+                    f"the TimeLimit of {label} is {spec.max_episode_steps} steps, but it is scored "
+                    f"on episodes of {task.steps}: set episode_steps to play shorter ones"
+                )
         if len(layers.copies) > 1 and any("obs_rms" in vars(layer) for layer in layers.inner):
             doubts.append(
                 f"each copy of {label}'s environment has its own running statistics, and it is "
@@ -176,7 +140,7 @@ def _size(task: Task) -> str:
 def _wrap(wrap: Callable[[Any], Any], task: Task) -> Any:
     """Call `wrap` on a scalar environment, or else on the kind of vector that it takes."""
     errors = []
-    for bare in _bare_envs(dataclasses.replace(task, networks=task.networks[:1])):
+    for bare in _bare_envs(task.with_networks(task.networks[:1])):
         try:
             wrapped = wrap(bare)
         except (AssertionError, AttributeError, TypeError) as error:
@@ -198,31 +162,7 @@ def _bare_envs(task: Task) -> Iterator[Any]:
     yield gym.make_vec(task.env_id, 1, **task.env_keywords())
 
 
-def _has_new_statistics(layer: Any) -> bool:
-    statistics = vars(layer).get("obs_rms")
-    parts = statistics.values() if isinstance(statistics, dict) else [statistics]
-    return all(
-        not np.any(getattr(part, "mean", 1)) and np.all(getattr(part, "var", 0) == 1)
-        for part in parts
-    )
-
-
-def _missing_normalisation(model: Any, wrapped: Any, task: Task, label: str) -> Normalisation:
-    """Return the `VecNormalize` that an SB3 model needs on top of wrappers that have none."""
-    if any("norm_obs" in vars(layer) for layer in layers_of(wrapped).wrappers):
-        return Normalisation()
-    if (live := live_statistics(model)) is not None:
-        if live.norm_obs and live.observation_space != single_spaces(wrapped)[0]:
-            raise InputError(
-                f"{label} was trained under VecNormalize, which its wrappers here lack: use "
-                "dmimo_gym.Wrapped(model, model.get_env())"
-            )
-        return applied(live)
-    if getattr(model, "_last_original_obs", None) is None:
-        return Normalisation()
-    if saw_raw(model, task.layout, "_last_original_obs") and (
-        "observations" not in changes_of(wrapped).parts
-    ):
-        return normalisation_of(model, task.layout, label, {})
-    # Off-policy algorithms keep original observations with or without VecNormalize.
-    return Normalisation() if hasattr(model, "replay_buffer") else unknown(label)
+def _is_active(layer: Any) -> bool:
+    """Return whether a wrapper can make a difference to what is played."""
+    clips = isinstance(layer, gym.wrappers.ClipAction | gym.wrappers.vector.ClipAction)
+    return clips or not changed_by(layer).isdisjoint([*PLAYED, UNKNOWN])

@@ -1,124 +1,172 @@
 """Play a model through a copy of its wrappers, as a policy for the bare environment."""
 
 import copy
+import dataclasses
+import weakref
+import zlib
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 from gymnasium.error import ResetNeeded
-from gymnasium.utils.env_checker import data_equivalence
+from gymnasium.vector import VectorEnv
 
 from dmimo_gym.arrays import Singles
-from dmimo_gym.envs.task import Task, make_env
+from dmimo_gym.envs.mirror import Mirror
+from dmimo_gym.envs.task import Task
 from dmimo_gym.errors import InputError
 from dmimo_gym.model.network import Network
+from dmimo_gym.policies.adapters.adapted import Adapted
 from dmimo_gym.policies.adapters.wrapped.copying import Snapshot
-from dmimo_gym.policies.adapters.wrapped.recorder import Recorder, several_decisions
+from dmimo_gym.policies.adapters.wrapped.layers import layers_of, masks_of
+from dmimo_gym.policies.adapters.wrapped.pausing import Pausable
+from dmimo_gym.policies.adapters.wrapped.recorder import SEVERAL_DECISIONS, Recorder
+from dmimo_gym.policies.adapters.wrapped.vectors import first_of, repeated
 
 _MOST_STEPS_PER_DECISION = 1_000_000
 
 
+class _Stack:
+    """A copy of the wrappers, played like a scalar environment whatever their kind."""
+
+    def __init__(self, env: Any) -> None:
+        self._env, self._is_vector = env, layers_of(env).is_vector
+        self._masks: Any = masks_of(env)
+        self.observation: Any = None
+        self.ended = True
+
+    def reset(self) -> None:
+        result = self._env.reset()
+        has_info = not self._is_vector or isinstance(self._env, VectorEnv)  # SB3 returns none
+        self.observation, self.ended = self._one(result[0] if has_info else result), False
+
+    def step(self, action: Any) -> None:
+        action = repeated(action, self._env.num_envs) if self._is_vector else action
+        observation, _, *endings, _ = self._env.step(action)
+        self.observation, self.ended = self._one(observation), any(map(self._one, endings))
+
+    def masks(self) -> Any:
+        return self._one(self._masks())
+
+    def _one(self, result: Any) -> Any:
+        return first_of(result) if self._is_vector else result
+
+
 class _Episode:
-    """The wrappers run ahead on a stand-in, and the actions that reach it are played for real."""
+    """One episode of a model behind its wrappers.
 
-    def __init__(self, snapshot: Snapshot, env: Any) -> None:
-        self.recorder = Recorder(env)
-        self.stack = snapshot.onto(self.recorder)
-        self._seen: Any = None
+    Where it has several steps, the wrappers' `step` pauses at the recorder until the next decision
+    is asked for, since only then is the next observation known.
+    """
+
+    def __init__(self, model: Adapted, snapshot: Snapshot, env: Any) -> None:
+        self.calls = Pausable()
+        weakref.finalize(self, self.calls.release)
+        self.recorder = Recorder(env, self.calls.pause)
+        self._stack, self._has_steps = _Stack(snapshot.onto(self.recorder)), env.task.episode_steps
+        self._model = dataclasses.replace(model, masks=model.masks and self._stack.masks)
         self._state: Any = None
-        self._ended = True  # as the wrappers see it
+        self._starts = True
 
-    def expects(self, observation: Singles) -> bool:
-        """Return whether `observation` is the next of this episode."""
-        recorder = self.recorder
-        if recorder.decisions:
-            return np.array_equal(recorder.decisions[0].observation, observation)
-        return not recorder.ended and np.array_equal(recorder.observation, observation)
-
-    def next_action(self, model: Any, deterministic: bool) -> Any:
-        """Let the model play until the bare environment is stepped."""
-        recorder = self.recorder
+    def next_action(self, deterministic: bool) -> Any:
+        """Let the model play until an action reaches the recorder."""
+        recorder, stack = self.recorder, self._stack
         for _ in range(_MOST_STEPS_PER_DECISION):
-            if recorder.decisions:
-                return recorder.decisions.popleft().action
-            if starts := self._ended:
-                self._seen, self._state = self.stack.reset(), None
-            action, self._state = model.predict(
-                self._seen,
+            if (action := recorder.recorded_action) is not None:
+                recorder.recorded_action = None
+                return action
+            if stack.ended:
+                self._state, self._starts = None, True
+                self._call(stack.reset)
+                continue
+            action, self._state = self._model.predict(
+                stack.observation,
                 state=self._state,
-                episode_start=np.array([starts]),
+                episode_start=np.array([self._starts]),
                 deterministic=deterministic,
             )
-            self._seen, _, self._ended = self.stack.step(action)
-            goes_on = not self._ended and not recorder.reset_after_end
-            if recorder.ended and goes_on and not recorder.task.mobility:
-                raise several_decisions()
-            if self._ended and not recorder.decisions:
+            self._starts = False
+            self._call(partial(stack.step, action))
+            goes_on = not (stack.ended or recorder.reset_after_end or self._has_steps)
+            if recorder.ended and goes_on:
+                raise InputError(SEVERAL_DECISIONS)
+            if stack.ended and recorder.recorded_action is None:
                 break
         raise InputError("its wrappers never pass an action on to the environment")
+
+    def _call(self, function: Callable[[], None]) -> None:
+        if self._has_steps:
+            self.calls.call(function)
+        else:
+            function()
 
 
 class Replay:
     """Plays `model` behind the wrappers of `wrapped`, on `task`.
 
     Each episode starts from a new copy of the wrappers, so no drop's score depends on another's.
-    `played` is the environment whose observations will come, and whose state the stand-in takes.
+    `played` is the environment whose observations will come. It is only read.
     """
 
-    def __init__(self, model: Any, wrapped: Any, task: Task, played: Any) -> None:
-        self._model, self._snapshot = model, Snapshot(wrapped, frozen=True)
-        self._task, self._played, self._scratch = task, played, make_env(task)
+    def __init__(self, model: Adapted, wrapped: Any, task: Task, played: Any) -> None:
+        self._model, self._task, self._played = model, task, layers_of(played).core
+        self._mirror = Mirror(task)  # works out the rewards and info that the wrappers are given
+        self._snapshot = Snapshot(wrapped, self._mirror.env)
         self._prepared: _Episode | None = None
-        self._episode: _Episode | None = None
+        self._paused: _Episode | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "_prepared": None, "_paused": None}
 
     def prepare_episode(self) -> None:
         """Copy the wrappers ahead of the next episode, which keeps that out of decision times."""
-        self._prepared = self._prepared or _Episode(self._snapshot, self._scratch)
-
-    def is_repeatable(self) -> bool:
-        """Return whether the wrappers show one drop alike twice in a row."""
-        episode, scratch = _Episode(self._snapshot, self._scratch), self._scratch
-        observation, shown = scratch.reset(seed=0)[0], []
-        for _ in range(2):
-            episode.recorder.show(scratch, observation, np.random.default_rng(0))
-            shown.append(copy.deepcopy(episode.stack.reset()))
-        return data_equivalence(shown[0], shown[1], exact=True)
+        self._prepared = self._prepared or self._new_episode()
 
     def predict(
-        self,
-        observation: Any,
-        state: Any = None,
-        episode_start: Any = None,
-        deterministic: bool = True,
+        self, observation: Any, state: Any, episode_start: Any, deterministic: bool
     ) -> tuple[Any, Any]:
         """Return the action for one flat observation or the actions for a batch, and `state`."""
         actions = []
         for rows in self._task.layout.observation_rows(observation):
-            flat, episode = rows.flatten(), self._episode
-            if episode is None or np.any(episode_start) or not episode.expects(flat):
-                episode = self._episode = self._started(flat)
-            actions.append(episode.next_action(self._model, deterministic))
+            episode = self._episode_at(rows.flatten(), np.any(episode_start))
+            actions.append(episode.next_action(deterministic))
+            self._paused = None if episode.recorder.ended else episode
         return actions[0] if np.ndim(observation) == 1 else np.stack(actions), state
 
-    def _started(self, observation: Singles) -> _Episode:
-        episode = self._prepared or _Episode(self._snapshot, self._scratch)
-        self._prepared, env, network = None, self._scratch, self._shown_network(observation)
-        rng = copy.deepcopy(self._played.np_random) if network else env.np_random
-        if not self._task.mobility:
+    def _new_episode(self) -> _Episode:
+        return _Episode(self._model, self._snapshot, self._mirror.env)
+
+    def _episode_at(self, observation: Singles, starts: Any) -> _Episode:
+        """Return the paused episode if `observation` is its next, or else a new one."""
+        paused, self._paused, played, own = self._paused, None, self._played, self._mirror.env
+        network = self._played_network(observation)
+        rng = copy.deepcopy(played.np_random) if network else own.np_random
+        if not self._task.episode_steps:
             network = network or self._task.layout.decode_observation(observation)
-            env.reset(options={"gain": network.gain, "pilots": network.pilots})
-            episode.recorder.network = network  # with its positions
+            own.reset(options={"gain": network.gain, "pilots": network.pilots})
         elif network:
-            task = self._played.task
-            env = copy.deepcopy(self._played, {id(task): task, id(task.layout): task.layout})
+            # A user's loop may reset in mid-episode, and not say so.
+            starts = starts or played._simulator.world.steps != own._simulator.world.steps
+            self._mirror.show(played)
         else:
             raise InputError(
-                "with mobility, wrappers are played in step with one scalar environment: use "
-                "compare, or play make_policy(Wrapped(...), env) on that env"
+                "in episodes of several steps, wrappers are played in step with one scalar "
+                "environment: use compare, or play make_policy(Wrapped(...), env) on that env"
             )
-        episode.recorder.show(env, observation, rng)
+        if paused and not starts:
+            paused.recorder.network = network
+            paused.calls.resume(observation)
+            return paused
+        episode = self._prepared or self._new_episode()
+        self._prepared, recorder = None, episode.recorder
+        recorder.observation, recorder.network = observation, network
+        # The played generator is left as it was, so the observation keeps noise from repeating.
+        seeds = [int(rng.integers(2**63)), zlib.crc32(observation.data)]
+        recorder.np_random = np.random.default_rng(seeds)
         return episode
 
-    def _shown_network(self, observation: Singles) -> Network | None:
+    def _played_network(self, observation: Singles) -> Network | None:
         """Return the network of the played environment, if `observation` is of it."""
         try:
             network = self._played.network

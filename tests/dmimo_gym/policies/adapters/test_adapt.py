@@ -1,16 +1,11 @@
-"""Ordinary policies, policies that decide one part, and our own behind a wrapper."""
+"""Functions, modules and models, in each form that a user may give."""
 
 import gymnasium as gym
 import numpy as np
 import pytest
 import torch
-from gymnasium import wrappers
-from gymnasium.utils.env_checker import check_env
-from stable_baselines3.common.vec_env import VecNormalize
 
 import dmimo_gym
-import dmimo_solvers
-from dmimo_agents import DistMIMOVecEnv, RuleBaseline
 from dmimo_gym import InputError, LinksOnly, PerUe, PowerOnly, Wrapped, make_policy
 
 
@@ -95,55 +90,57 @@ def test_loose_bounds_are_a_warning():
     assert "may be scored wrongly" in compared(model, "dcc").warnings[0]
 
 
-@pytest.mark.parametrize(
-    "wrap",
-    [
-        wrappers.NormalizeObservation,
-        lambda e: wrappers.RescaleAction(e, np.float32(0), np.float32(1)),
-        lambda e: wrappers.TransformObservation(e, np.tanh, None),
-        lambda e: VecNormalize(DistMIMOVecEnv(2, scenario="small")),
-    ],
-)
-@pytest.mark.parametrize("name", ["search", "graph"])
-def test_our_policies_refuse_a_wrapper_that_would_mislead_them(name, wrap):
-    with pytest.raises(InputError, match="without them"):
-        make_policy(name, wrap(small()))
-
-
-def test_our_policies_work_behind_a_wrapper_that_changes_neither():
-    env, bare = wrappers.NormalizeReward(wrappers.ClipAction(small())), small()
-    observation = env.reset(seed=0)[0]
-    actions = (make_policy("search", one).predict(observation)[0] for one in (env, bare))
-    np.testing.assert_array_equal(*actions)
-    with pytest.raises(InputError, match="put them around it"):
-        RuleBaseline(VecNormalize(DistMIMOVecEnv(2, scenario="small")))
-
-
 @pytest.mark.parametrize("name", ["search", "graph", "generalist", "generalist-search"])
 def test_a_live_policy_uses_the_comparisons_scenario(name):
     comparison = compared(make_policy(name, small()), name, link_penalty=0.05, data_power_mw=10)
     assert comparison.summary()["mine"]["difference"] == 0
 
 
-@pytest.mark.parametrize("partner", [None, "dcc"])
-def test_one_part_is_played_with_the_others(partner):
-    rng, network = np.random.default_rng(0), dmimo_gym.draw_network(small().unwrapped.scenario, 3)
-    rest = (dmimo_solvers.dcc if partner else dmimo_solvers.full_power)(network)
-    power, links = rng.random(8), (rng.random((8, 16)) < 0.3) | np.eye(8, 16, dtype=bool)
-    for env, action, decision in [
-        (PowerOnly(small(), partner or "all"), 2 * power - 1, (rest.association, power)),
-        (LinksOnly(small(), partner or "full"), links.ravel() - 0.5, (links.T, rest.power)),
-        (LinksOnly(small(), partner or "full", True), 1 * links.ravel(), (links.T, rest.power)),
-    ]:
-        env.reset(seed=3)
-        assert env.step(action)[1] == pytest.approx(network.evaluate(*decision).reward, rel=1e-5)
-        with pytest.raises(InputError, match="action has shape"):
-            env.step(np.ones(136))
+def scribbling(rule, buffer):
+    """The rule, but it spoils all of the array that it is shown, and answers in `buffer`."""
+
+    def play(observation):
+        buffer[:] = rule(observation)
+        (observation if observation.base is None else observation.base)[...] = 0
+        return buffer
+
+    return play
 
 
-@pytest.mark.filterwarnings("ignore:.*different from the unwrapped")
-@pytest.mark.parametrize("wrap", [PowerOnly, LinksOnly])
-def test_the_one_part_wrappers_pass_the_checker(wrap):
-    env = wrap(small())
-    check_env(env, skip_render_check=True)
-    assert gym.make(env.spec).action_space == env.action_space
+class Predicting:
+    kind, cannot_play = "rule", staticmethod(lambda task: None)
+
+    def __init__(self, function):
+        self._function = function
+
+    def predict(self, observation, **_):
+        return self._function(observation), None
+
+    def task_notes(self, task):
+        return ["is mine"]
+
+
+def flat_above_10_db(observation):
+    return np.concatenate([row_above_10_db(row) for row in observation.reshape(8, 20)])
+
+
+@pytest.mark.parametrize(
+    "policy",
+    [
+        scribbling(flat_above_10_db, np.zeros(136)),
+        Predicting(scribbling(flat_above_10_db, np.zeros(136))),
+        PerUe(scribbling(row_above_10_db, np.zeros(17))),
+        PerUe(Predicting(scribbling(row_above_10_db, np.zeros(17)))),
+    ],
+)
+def test_an_observation_that_is_edited_in_place_changes_nothing_else(policy):
+    right = dmimo_gym.NetworkPolicy(small(), above_10_db)
+    comparison = compared(policy, right, env="DistMIMOPilots-v0")
+    assert comparison.summary()["mine"]["difference"] == pytest.approx(0, abs=1e-9)
+
+
+@pytest.mark.parametrize("form", [PerUe, lambda model: Wrapped(model, PowerOnly)])
+def test_what_a_model_says_of_itself_passes_through(form):
+    policy = make_policy(form(Predicting(None)), small())
+    assert (policy.kind, policy.task_notes(None)) == ("rule", ["is mine"])
+    assert policy.cannot_play is Predicting.cannot_play

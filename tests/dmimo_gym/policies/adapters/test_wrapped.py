@@ -1,7 +1,9 @@
 """Each wrapper that Gymnasium and SB3 offer: the table's score is that of playing by hand."""
 
 import copy
+import gc
 import pickle
+import threading
 
 import gymnasium as gym
 import numpy as np
@@ -13,13 +15,14 @@ from stable_baselines3.common import vec_env
 from stable_baselines3.common.monitor import Monitor
 
 import dmimo_gym
+from dmimo_agents import DistMIMOVecEnv
 from dmimo_gym import InputError, Wrapped, evaluation_seed
 
 TINY = {"num_aps": 3, "num_ues": 2, "pilot_length": 2, "area_side_m": 200}
 TASKS = {"DistMIMO-v0": TINY, "DistMIMOMobile-v0": {**TINY, "episode_steps": 4}}
 DROPS, F = 3, np.float32
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*precision lowered")
+pytestmark = pytest.mark.filterwarnings("ignore:.*precision lowered", "ignore:.*Tally")
 
 
 def in_dict(env):
@@ -233,3 +236,158 @@ def test_a_factory_gives_a_wrapped_model_to_the_command(dmimo, tmp_path):
     )
     words = "compare my_wrapped:make --reference full-power --scenario small --drops 2 --json"
     assert dmimo(words).json["results"]["my_wrapped:make"]["difference"] == 0
+
+
+class Informed(gym.Wrapper):
+    """Shows what only the environment knows, and edits its observations in place."""
+
+    def reset(self, **keywords):
+        observation, info = self.env.reset(**keywords)
+        self.total = self.strongest()
+        return observation + self.total, info
+
+    def step(self, action):
+        before = self.strongest()
+        observation, reward, *endings, info = self.env.step(action)
+        self.total += reward + info["sum_se"] + self.strongest() - 2 * before
+        observation += self.total
+        return observation, reward, *endings, info
+
+    def strongest(self):
+        return float(np.log10(self.unwrapped.network.gain.max()))
+
+
+class WarmUp(gym.Wrapper):
+    def reset(self, **keywords):
+        self.env.reset(**keywords)
+        return self.env.step(np.ones(self.action_space.shape))[0], {}
+
+
+class Late(gym.ActionWrapper):
+    def reset(self, **keywords):
+        self.waiting = np.ones(self.action_space.shape)
+        return self.env.reset(**keywords)
+
+    def action(self, action):
+        action, self.waiting = self.waiting, action
+        return action
+
+
+class Remembering(gym.ObservationWrapper):
+    """Returns the very array that it keeps."""
+
+    def reset(self, **keywords):
+        self.mean = np.zeros(self.observation_space.shape, F)
+        return super().reset(**keywords)
+
+    def observation(self, observation):
+        self.mean += (observation - self.mean) / 2
+        return self.mean
+
+
+def capturing(env):
+    return wrappers.TransformObservation(
+        env, lambda o: o * env.unwrapped.network.pilots.sum(), None
+    )
+
+
+class Scribbling(Sensitive):
+    def predict(self, observation, **keywords):
+        answer = super().predict(observation)
+        observation[:] = 7
+        return answer
+
+
+MOBILE = "DistMIMOMobile-v0"
+
+
+def mobile():
+    return gym.make(MOBILE, **TASKS[MOBILE])
+
+
+@pytest.mark.parametrize("vector", [None, vec_env.DummyVecEnv, gym.vector.SyncVectorEnv])
+@pytest.mark.parametrize("wrap", [Informed, WarmUp, Late, Remembering, capturing])
+def test_a_users_own_wrappers_under_a_model_that_edits_its_observation(wrap, vector):
+    tally = Tally(mobile())
+    own, env = wrap(tally), vector([lambda: wrap(mobile())] * 3) if vector else wrap(mobile())
+    model = Sensitive(own.observation_space, own.action_space)
+    expected = by_hand(
+        tally, lambda seed: own.reset(seed=seed)[0], lambda o: own.step(model.predict(o)[0])[0]
+    )
+    played = Wrapped(Scribbling(own.observation_space, own.action_space), env)
+    np.testing.assert_allclose(scores(played, MOBILE), expected, rtol=1e-5)
+
+
+def test_vector_wrappers_keep_the_size_of_their_vector_and_read_its_networks():
+    class Strongest(vec_env.VecFrameStack):
+        def step_wait(self):
+            observations, *rest = super().step_wait()
+            gains = [[network.gain.max()] for network in self.venv.get_attr("network")]
+            return observations + np.log10(gains), *rest
+
+    tally = Tally(mobile())
+    own = Strongest(vec_env.DummyVecEnv([lambda: tally]), 2)
+    model = Sensitive(own.observation_space, own.action_space)
+    expected = by_hand(
+        tally,
+        lambda seed: (own.seed(seed), own.reset())[1],
+        lambda o: own.step(model.predict(o[0])[0][None])[0],
+    )
+    env = Strongest(DistMIMOVecEnv(3, MOBILE, **TASKS[MOBILE]), 2)
+    np.testing.assert_allclose(scores(Wrapped(model, env), MOBILE), expected, rtol=1e-5)
+
+
+def test_on_a_users_own_environment_episodes_may_be_cut_short_and_leave_no_thread():
+    bare, own = mobile(), Informed(wrappers.RepeatAction(tally := Tally(mobile()), 2))
+    model = Sensitive(own.observation_space, own.action_space)
+    policy = dmimo_gym.make_policy(Wrapped(model, copy.deepcopy(own)), bare)
+    for seed, steps in enumerate([1, 3, 4, 3]):
+        observation, seen, rewards = bare.reset(seed=seed)[0], own.reset(seed=seed)[0], []
+        for _ in range(steps):
+            observation, reward, *_ = bare.step(policy.predict(observation)[0])
+            rewards.append(reward)
+        while tally.counting:
+            seen = own.step(model.predict(seen)[0])[0]
+        np.testing.assert_allclose(rewards, tally.rewards[:steps], rtol=1e-5)
+    waiting = [thread for thread in threading.enumerate() if thread.name == "wrappers"]
+    del policy
+    gc.collect()
+    for thread in waiting:
+        thread.join(5)
+    assert waiting and not any(thread.is_alive() for thread in waiting)
+
+
+def test_an_error_in_a_paused_wrapper_reaches_the_table():
+    failing = wrappers.TransformReward(Informed(mobile()), lambda reward: 1 // 0)
+    policy = Wrapped(lambda o: np.ones(8), failing)
+    played = dmimo_gym.compare(
+        {"mine": policy}, env=MOBILE, reference="dcc", drops=1, progress=False, **TASKS[MOBILE]
+    )
+    assert "ZeroDivisionError" in str(played.errors)
+
+
+@pytest.mark.parametrize("env_id", TASKS)
+def test_a_wrappers_noise_repeats_under_one_seed_and_differs_between_drops(env_id):
+    class Noise(gym.ObservationWrapper):
+        def observation(self, observation):
+            return self.np_random.random(observation.shape)
+
+    seen = []
+
+    def watch(observation):
+        seen.append(observation[0])
+        return np.ones(8)
+
+    scores(Wrapped(watch, Noise), env_id)
+    first = seen.copy()
+    scores(Wrapped(watch, Noise), env_id)
+    assert seen == 2 * first and len(set(first)) >= DROPS * TASKS[env_id].get("episode_steps", 1)
+
+
+def test_a_short_time_limit_is_named_and_a_log_gets_nothing(tmp_path):
+    env = Monitor(wrappers.TimeLimit(Late(mobile()), 2), str(tmp_path / "log"))
+    log = (tmp_path / "log.monitor.csv").read_text()
+    with pytest.warns(UserWarning, match="TimeLimit of .* is 2 steps, but .* of 4"):
+        policy = dmimo_gym.make_policy(Wrapped(lambda o: np.ones(8), env), mobile())
+    scores(policy, MOBILE)
+    assert (tmp_path / "log.monitor.csv").read_text() == log
