@@ -2,10 +2,12 @@
 
 import itertools
 import os
+import warnings
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from typing import Any, ClassVar
 
+import gymnasium as gym
 import numpy as np
 from gymnasium.error import ResetNeeded
 from gymnasium.utils import seeding
@@ -23,6 +25,10 @@ from dmimo_gym.model.network import Network
 
 _LINKS_PER_SLICE = 64_000  # a slice's arrays then stay in the processor's cache
 _DEFAULT_MAX_THREADS = 4  # more gain little, because the steps between kernels hold the GIL
+WRONG_STATISTICS = (
+    "Before Gymnasium 1.4, wrappers.vector.RecordEpisodeStatistics loses each episode's first "
+    "reward under SAME_STEP reset. If you use it, upgrade Gymnasium or sum the rewards yourself"
+)
 
 
 class DistMIMOVectorEnv(TaskHolder, VectorEnv[Singles, Any, Any]):
@@ -54,6 +60,9 @@ class DistMIMOVectorEnv(TaskHolder, VectorEnv[Singles, Any, Any]):
         self.num_envs = check_integer("num_envs", num_envs, 1, 1_000_000)
         self._simulator = Simulator(make_task(self.env_id, **keywords), self.num_envs)
         self.autoreset_mode = _autoreset_mode(autoreset_mode)
+        gym_version = tuple(map(int, gym.__version__.split(".")[:2]))
+        if self.autoreset_mode == AutoresetMode.SAME_STEP and gym_version < (1, 4):
+            warnings.warn(WRONG_STATISTICS, stacklevel=2)  # we cannot see who wraps us
         if render_mode is not None:
             check_choices("render_mode of a vector environment", [render_mode], ["rgb_array"])
         self.render_mode = render_mode

@@ -1,6 +1,7 @@
 """Stable-Baselines3's `VecEnv` over the native vector environment."""
 
 import copy
+import warnings
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -12,6 +13,7 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvS
 from dmimo_gym import InputError, Scenario
 from dmimo_gym.envs.ids import STATIC_ID
 from dmimo_gym.envs.task import Task
+from dmimo_gym.envs.vector import WRONG_STATISTICS
 
 _PER_COPY = {"observation_space": "single_observation_space", "action_space": "single_action_space"}
 
@@ -24,8 +26,10 @@ class DistMIMOVecEnv(VecEnv):
     """
 
     def __init__(self, num_envs: int = 1, env_id: str = STATIC_ID, **keywords: Any) -> None:
-        self.native: Any = gym.make_vec(env_id, num_envs, autoreset_mode="SAME_STEP", **keywords)
-        native = self.native
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", WRONG_STATISTICS)  # SB3 keeps its own
+            native: Any = gym.make_vec(env_id, num_envs, autoreset_mode="SAME_STEP", **keywords)
+        self.native = native
         super().__init__(num_envs, native.single_observation_space, native.single_action_space)
         self.seed_each([None] * num_envs)
         self.set_options()

@@ -52,3 +52,28 @@ def test_evaluate_policy_scores_the_random_policy_below_a_rule():
         evaluate_policy(make_policy(name, env), env, 20)[0] for name in ("random", "dcc")
     )
     assert random < dcc / 2
+
+
+def test_under_an_old_gymnasium_only_the_native_batch_warns(monkeypatch, recwarn):
+    monkeypatch.setattr(gym, "__version__", "1.2.2")
+    env = VecMonitor(DistMIMOVecEnv(2, **SMALL))
+    env.reset()
+    for _ in range(2):
+        _, rewards, _, infos = env.step(np.ones((2, 136)))
+        assert [info["episode"]["r"] for info in infos] == list(rewards)
+    assert not recwarn
+    with pytest.warns(UserWarning, match="loses each episode's first reward"):
+        gym.make_vec("DistMIMO-v0", 2, autoreset_mode="SAME_STEP")
+
+
+def test_seeds_and_options_hold_for_one_reset():
+    env, gain = DistMIMOVecEnv(2, **SMALL), np.full((16, 8), 1e-11)
+    env.seed(3)
+    env.set_options([{}, {"gain": gain}])
+    env.reset()
+    drawn, given = env.get_attr("network")
+    np.testing.assert_array_equal(drawn.gain, dmimo_gym.draw_network(env.scenario, 3).gain)
+    np.testing.assert_array_equal(given.gain, gain)
+    env.reset()
+    assert (env.get_attr("network", 0)[0].gain != drawn.gain).all()
+    assert (env.get_attr("network", [1])[0].gain != gain).all()
