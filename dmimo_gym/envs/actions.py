@@ -63,7 +63,9 @@ class Links(ActionPart):
     serves_every_ue: bool = True
 
     def decode(self, rows: Floats, columns: slice, gain: Floats) -> Arrays:
-        return {"links": _read_links(rows, gain, self.serves_every_ue)}
+        links = np.empty(gain.shape, bool)
+        _read_links(rows, gain, self.serves_every_ue, links)
+        return {"links": links}
 
     def limit(self, rows: Floats, gain: Floats, scenario: Scenario, decision: Arrays) -> None:
         if cap := scenario.max_ues_per_ap:
@@ -83,7 +85,9 @@ class UePower(ActionPart):
     decides = (State("power", "ue"),)
 
     def decode(self, rows: Floats, columns: slice, gain: Floats) -> Arrays:
-        return {"power": _read_power(rows, columns.start)}
+        power = np.empty(rows.shape[:2])
+        _read_power(rows, columns.start, power)
+        return {"power": power}
 
     def encode(self, decision: Arrays, scenario: Scenario) -> Singles:
         exact = 2.0 * decision["power"][..., None].astype(np.float64) - 1.0
@@ -117,9 +121,8 @@ LINKS, UE_POWER, PILOT_CHOICE = Links(), UePower(), PilotChoice()
 
 
 @compiled
-def _read_links(rows: Floats, gain: Floats, serves_every_ue: bool) -> Flags:
+def _read_links(rows: Floats, gain: Floats, serves_every_ue: bool, links: Flags) -> None:
     num_drops, num_ues, num_aps = gain.shape
-    links = np.empty(gain.shape, np.bool_)
     for drop in range(num_drops):
         for ue in range(num_ues):
             served = False
@@ -134,17 +137,14 @@ def _read_links(rows: Floats, gain: Floats, serves_every_ue: bool) -> Flags:
                     if entry > top or (entry == top and gain[drop, ue, ap] > gain[drop, ue, best]):
                         best = ap
                 links[drop, ue, best] = True
-    return links
 
 
 @compiled
-def _read_power(rows: Floats, column: int) -> Floats:
+def _read_power(rows: Floats, column: int, power: Floats) -> None:
     num_drops, num_ues, _ = rows.shape
-    power = np.empty((num_drops, num_ues))
     for drop in range(num_drops):
         for ue in range(num_ues):
             power[drop, ue] = (min(max(np.float64(rows[drop, ue, column]), -1.0), 1.0) + 1.0) / 2
-    return power
 
 
 @compiled

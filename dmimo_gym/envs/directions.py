@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from dmimo_gym.envs.world import Arrays, World
-from dmimo_gym.model.reward import Scores, score
+from dmimo_gym.model.reward import outcome_figures, signal_and_interference
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -15,8 +15,8 @@ class Direction(ABC):
     name: ClassVar[str]
 
     @abstractmethod
-    def rates(self, world: World, decision: Arrays) -> Scores:
-        """Score one decision on each of the world's networks."""
+    def rates(self, world: World, decision: Arrays) -> Arrays:
+        """Return the fields of `Outcome` for one decision on each of the world's networks."""
 
 
 class Uplink(Direction):
@@ -24,6 +24,8 @@ class Uplink(Direction):
 
     name = "uplink"
 
-    def rates(self, world: World, decision: Arrays) -> Scores:
+    def rates(self, world: World, decision: Arrays) -> Arrays:
         links, power = decision["links"][:, None], decision["power"][:, None]
-        return score(world.scenario, world.drops.gain, decision["pilots"], links, power)
+        drops = world.drops.gain, decision["pilots"]
+        ratio = signal_and_interference(world.scenario, *drops, links, power)
+        return outcome_figures(world.scenario, *ratio, links, power)

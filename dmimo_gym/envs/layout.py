@@ -200,10 +200,10 @@ class Layout:
                 f"action has shape {array.shape}, but must be {expected}: "
                 f"num_ues x ({width}) = {self.action_shape}, flattened"
             )
-        if math.isnan(array.min()):
-            check_entries("action", array, ~np.isnan(array), "an action holds only numbers")
         if not (array.dtype == np.float32 and array.flags.carray):  # two layouts get compiled
             array = np.array(array, np.float64, order="C")
+        if _holds_nan(array.ravel()):
+            check_entries("action", array, ~np.isnan(array), "an action holds only numbers")
         return array.reshape(-1, *self.action_shape)
 
     def write_channel(self, rows: Singles, gain: Floats, pilots: Integers) -> None:
@@ -314,6 +314,14 @@ def _slices(columns: Sequence[Column], scenario: Scenario) -> tuple[dict[str, sl
     for column in columns:
         places[column.name] = slice(width, width := width + column.width(scenario))
     return places, width
+
+
+@compiled
+def _holds_nan(values: Floats) -> bool:
+    found = False
+    for index in range(len(values)):
+        found |= np.isnan(values[index])
+    return found
 
 
 @compiled

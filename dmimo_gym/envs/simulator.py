@@ -14,7 +14,6 @@ from dmimo_gym.model.channel.drops import Drops, Generators, draw_drops
 from dmimo_gym.model.channel.pilots import assign_pilots
 from dmimo_gym.model.decision import Decision
 from dmimo_gym.model.network import Network, checked_gain, only_entries
-from dmimo_gym.model.reward import outcome_figures
 
 ONLY = slice(0, 1)  # of a simulator of one episode
 _MAX_BATCH_LINKS = 200_000_000
@@ -91,16 +90,20 @@ class Simulator:
         for process in task.processes:
             process.allow(world, decision)
         layout.limit(action_rows, gain, decision)
-        return self.step(slots, rngs, decision)
+        return self._step(task, world, slots, decision)
 
     def step(self, slots: slice, rngs: Generators, decision: Arrays) -> Arrays:
         """Play legal decisions, and return each one's "reward" and the rest of its `info`."""
         task = self.tasks_in_play[slots.start]
-        world = self.world.part(slots, task.scenario, rngs)
+        return self._step(task, self.world.part(slots, task.scenario, rngs), slots, decision)
+
+    def _step(self, task: Task, world: World, slots: slice, decision: Arrays) -> Arrays:
         decision.setdefault("pilots", world.drops.pilots)
-        info = outcome_figures(task.direction.rates(world, decision), task.scenario)
+        info = task.direction.rates(world, decision)
+        del info["sinr"]
         for part in task.layout.actions:
-            info |= {name: decision[name] for name in part.in_info}
+            for name in part.in_info:
+                info[name] = decision[name]
         for process in task.processes:
             process.charge(world, decision, info)
         for name, last in world.last.items():
@@ -118,7 +121,7 @@ class Simulator:
         info = only_entries(self.play(ONLY, [rng], task.layout.action_rows(action)))
         limit = task.episode_steps
         truncated = limit is not None and self.world.steps.item() >= limit
-        return self.rows.flatten(), info.pop("reward"), limit is None, truncated, info
+        return self.rows.ravel().copy(), info.pop("reward"), limit is None, truncated, info
 
     def endings(self) -> tuple[Flags, Flags]:
         """Return which episodes have terminated, and which are truncated."""
@@ -144,9 +147,10 @@ class Simulator:
         world.steps[:], self.rows[:] = true.steps, other.rows
 
     def _observe(self, task: Task, world: World, slots: slice) -> None:
-        task.observer.write(world, task.layout, self.rows[slots])
+        rows = self.rows[slots]
+        task.observer.write(world, task.layout, rows)
         for process in task.processes:
-            task.layout.write_columns(self.rows[slots], process.show(world))
+            task.layout.write_columns(rows, process.show(world))
 
     def _chosen_network(self, rng: np.random.Generator, options: Any) -> Network:
         task = self.task

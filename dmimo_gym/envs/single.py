@@ -67,7 +67,7 @@ class DistMIMOEnv(TaskHolder, gym.Env[Any, Any]):
         self._started = True
         if self.render_mode == "human":
             self.render()
-        return self._simulator.rows.flatten(), {}
+        return self._simulator.rows.ravel().copy(), {}
 
     def step(self, action: ArrayLike) -> tuple[Singles, float, bool, bool, dict[str, Any]]:
         """Play one decision."""

@@ -54,7 +54,7 @@ class Task:
         """The keywords of all its parts, with their values."""
         return part_settings(self.to_dict())
 
-    @property
+    @cached_property
     def episode_steps(self) -> int | None:
         """After how many steps an episode is truncated, or None if it is a single decision."""
         return self.settings.get("episode_steps")

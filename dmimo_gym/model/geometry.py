@@ -37,10 +37,8 @@ class Area(NamedTuple):
         return self.width_m or math.inf, self.height_m or math.inf
 
     def spread(self, shares: Floats) -> None:
-        """Turn points (..., 2) of the unit square into positions in the area, in place."""
-        shares *= self.width_m if self.width_m == self.height_m else self.size_m
-        if self.left_m or self.bottom_m:
-            shares += self.corner_m
+        """Turn C-ordered points (..., 2) of the unit square into positions here, in place."""
+        _spread(shares.reshape(-1, 2), self.left_m, self.bottom_m, self.width_m, self.height_m)
 
     def distance_m(self, rows_m: ArrayLike, columns_m: ArrayLike) -> Floats:
         """Return the shortest distances (R, C) between positions (R, 2) and (C, 2) in the area."""
@@ -48,6 +46,15 @@ class Area(NamedTuple):
         squared = np.empty((1, rows.shape[1], columns.shape[1]))
         fill_squared_distances_m2(rows, columns, self.period_m, squared)
         return np.sqrt(squared[0])
+
+
+@compiled
+def _spread(
+    points: Floats, left_m: float, bottom_m: float, width_m: float, height_m: float
+) -> None:
+    for point in range(len(points)):
+        points[point, 0] = left_m + width_m * points[point, 0]
+        points[point, 1] = bottom_m + height_m * points[point, 1]
 
 
 @compiled

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from dmimo_gym.arrays import Flags, Floats, Integers
 from dmimo_gym.errors import InputError, check_entries, real_array
-from dmimo_gym.model.reward import Scores, outcome_figures, score
+from dmimo_gym.model.reward import outcome_figures, signal_and_interference
 from dmimo_gym.model.scenario import Scenario
 
 MAX_SNR_DB = 200.0
@@ -39,15 +39,6 @@ class Outcome:
     def __post_init__(self) -> None:
         if self.utility is None:
             object.__setattr__(self, "utility", self.sum_se)
-
-
-def summarise(scores: Scores, scenario: Scenario, shape: tuple[int, ...]) -> Outcome:
-    """Name the scores. `shape` replaces their two leading axes, and () gives Python numbers."""
-    figures = outcome_figures(scores, scenario)
-    figures["sinr"] = scores.sinr.reshape(-1, scenario.num_ues)
-    if not shape:
-        return Outcome(**only_entries(figures))
-    return Outcome(**{name: v.reshape(shape + v.shape[1:]) for name, v in figures.items()})
 
 
 def only_entries(batch: dict[str, NDArray[Any]]) -> dict[str, Any]:
@@ -136,16 +127,17 @@ class Network:
                 "have batch axes that do not match"
             ) from None
         by_ue = np.broadcast_to(links.swapaxes(-1, -2), (*shape, num_ues, num_aps))
-        scores = score(
-            self.scenario,
-            self._gain_by_ue[None],
-            self._pilots[None],
+        each_power = np.broadcast_to(factors, (*shape, num_ues))
+        batch = (
             np.array(by_ue, bool, order="C").reshape(1, -1, num_ues, num_aps),
-            np.array(np.broadcast_to(factors, (*shape, num_ues)), np.float64, order="C").reshape(
-                1, -1, num_ues
-            ),
+            np.array(each_power, np.float64, order="C").reshape(1, -1, num_ues),
         )
-        return summarise(scores, self.scenario, shape)
+        drop = self._gain_by_ue[None], self._pilots[None]
+        ratio = signal_and_interference(self.scenario, *drop, *batch)
+        figures = outcome_figures(self.scenario, *ratio, *batch)
+        if not shape:
+            return Outcome(**only_entries(figures))
+        return Outcome(**{name: v.reshape(shape + v.shape[1:]) for name, v in figures.items()})
 
 
 def trimmed_to_cap(association: ArrayLike, network: Network) -> Flags:

@@ -2,7 +2,7 @@
 
 import math
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,6 +14,15 @@ from dmimo_gym.model.uplink import sinr
 from dmimo_gym.model.uplink.receivers import receiver_of
 
 QOS_MARGIN = 1e-4  # solvers aim this far above the least SINR, so that QoS survives float32
+
+
+class Scores(NamedTuple):
+    """What one decision gives each UE, (T,)."""
+
+    signal: Floats
+    interference: Floats  # noise included
+    sinr: Floats
+    se: Floats
 
 
 class Problem:
@@ -34,12 +43,14 @@ class Problem:
     def _leak_by_ap(self) -> Floats:
         return sinr.leak_by_ap(self.channel)
 
-    def score(self, links: NDArray[Any], power: Floats) -> reward.Scores:
-        """Return the scores of one decision, whose links may be relaxed, without batch axes."""
-        scores = reward.score(
-            self.scenario, self.gain[None], self.pilots[None], links[None, None], power[None, None]
+    def score(self, links: NDArray[Any], power: Floats) -> Scores:
+        """Score one decision, whose links may be relaxed."""
+        decision = links[None, None], power[None, None]
+        ratio = reward.signal_and_interference(
+            self.scenario, self.gain[None], self.pilots[None], *decision
         )
-        return reward.Scores(*(values[0, 0] for values in scores))
+        figures = reward.outcome_figures(self.scenario, *ratio, *decision)
+        return Scores(ratio[0][0, 0], ratio[1][0, 0], figures["sinr"][0], figures["se"][0])
 
     def coupling(self, links: NDArray[Any], power: Floats | None = None) -> tuple[Floats, Floats]:
         """Return `own` and `cross`, with `sinr = own * power / (cross @ power + 1)`.

@@ -6,7 +6,7 @@ from dmimo_gym.arrays import Floats, Integers
 from dmimo_gym.importing import import_reference
 from dmimo_gym.jit import compiled
 from dmimo_gym.model.network import checked_pilots
-from dmimo_gym.model.reward import score
+from dmimo_gym.model.reward import outcome_figures, signal_and_interference
 from dmimo_gym.model.scenario import PROBLEM_FIELDS, Scenario
 
 
@@ -48,7 +48,8 @@ def greedy_pilots(gain: Floats, scenario: Scenario, rng: np.random.Generator) ->
     by_ue, total_gain = np.array(gain.T, order="C")[None], gain.sum(axis=0)
     all_links, full_power = np.ones((1, *by_ue.shape), bool), np.ones((1, 1, scenario.num_ues))
     while True:  # each move evens out the pilots' loads, so no assignment comes twice
-        worst = score(scenario, by_ue, pilots[None], all_links, full_power).se.argmin()
+        ratio = signal_and_interference(scenario, by_ue, pilots[None], all_links, full_power)
+        worst = outcome_figures(scenario, *ratio, all_links, full_power)["se"].argmin()
         others = np.where(np.arange(scenario.num_ues) == worst, 0.0, total_gain)
         load = np.bincount(pilots, others, scenario.pilot_length)
         if load.min() >= load[pilots[worst]] * (1 - 1e-12):

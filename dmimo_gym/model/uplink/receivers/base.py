@@ -8,16 +8,10 @@ from numpy.typing import NDArray
 from dmimo_gym.arrays import Flags, Floats, Integers
 from dmimo_gym.model.uplink.sinr import Channel
 
-
-class Batch(NamedTuple):
-    """B drops in linear gains, which are not scaled by the noise because a copy costs too much."""
-
-    gain: Floats  # (B, T, M)
-    leak: Floats  # (B, T, M)
-    pilots: Integers  # (B, T)
-    pilot_snr: float
-    data_snr: float
-    array_gain: float
+# B drops: gains and leaks (B, T, M), pilots (B, T), the pilot's and the data's SNR, and the array
+# gain. Gains are not scaled by the noise, since a copy costs too much. A kernel takes a plain tuple
+# sooner than a named one.
+Batch = tuple[Floats, Floats, Integers, float, float, float]
 
 
 class Flips(NamedTuple):
@@ -32,14 +26,14 @@ class Receiver(NamedTuple):
     """How the CPU adds up the outputs of a UE's APs.
 
     Attributes:
-        signal_and_interference: From a batch, links (B, K, T, M) and powers over the noise
-            (B, K, T), two arrays (B, K, T) whose ratio is the SINR.
+        fill_ratio: From a batch, links (B, K, T, M) and power factors (B, K, T), fills
+            two arrays (B, K, T) whose ratio is the SINR.
         weights: From a channel, links (T, M) and power factors, the weights (T, M).
         flips: From a channel, candidate APs (T, C), which of them are on, and power factors.
         adaptive: Whether the weights depend on the powers.
     """
 
-    signal_and_interference: Callable[[Batch, NDArray[Any], Floats], tuple[Floats, Floats]]
+    fill_ratio: Callable[[Batch, NDArray[Any], Floats, Floats, Floats], None]
     weights: Callable[[Channel, Flags, Floats], Floats]
     flips: Callable[[Channel, Integers, Flags, Floats], Flips]
     adaptive: bool

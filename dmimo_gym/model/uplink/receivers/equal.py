@@ -19,20 +19,21 @@ from dmimo_gym.model.uplink.sinr import (
 
 
 @compiled
-def _signal_and_interference(
-    batch: Batch, links: NDArray[Any], sent: Floats
-) -> tuple[Floats, Floats]:
+def _fill_ratio(
+    batch: Batch, links: NDArray[Any], powers: Floats, signal: Floats, interference: Floats
+) -> None:
     """Sum `link_terms` as they are formed, which is twice as fast. Links may be relaxed."""
+    gains, leaks, all_pilots, pilot_snr, data_snr, array_gain = batch
     num_drops, num_decisions, num_ues, num_aps = links.shape
-    signal, interference = np.empty(sent.shape), np.empty(sent.shape)
-    combiner = np.empty(num_aps)
+    combiner, power = np.empty(num_aps), np.empty(num_ues)
     for drop in range(num_drops):
-        gain, pilots = batch.gain[drop], batch.pilots[drop]
-        quality, sharers = estimate_quality(gain, pilots, batch.pilot_snr), pilot_sharers(pilots)
-        channel = Channel(gain, quality, batch.leak[drop], sharers, batch.array_gain)
+        gain, pilots = gains[drop], all_pilots[drop]
+        quality, sharers = estimate_quality(gain, pilots, pilot_snr), pilot_sharers(pilots)
+        channel = Channel(gain, quality, leaks[drop], sharers, array_gain)
         for decision in range(num_decisions):
-            power, served = sent[drop, decision], links[drop, decision]
-            received = received_power(channel, power)
+            for ue in range(num_ues):
+                power[ue] = data_snr * powers[drop, decision, ue]
+            served, received = links[drop, decision], received_power(channel, power)
             for ue in range(num_ues):
                 unwanted = 0.0
                 for ap in range(num_aps):
@@ -42,13 +43,12 @@ def _signal_and_interference(
                     amplitude = 0.0
                     for ap in range(num_aps):
                         amplitude += combiner[ap] * gain[sharer, ap]
-                    coherent = batch.array_gain * power[sharer] * amplitude * amplitude
+                    coherent = array_gain * power[sharer] * amplitude * amplitude
                     if sharer == ue:
-                        signal[drop, decision, ue] = coherent * batch.data_snr
+                        signal[drop, decision, ue] = coherent * data_snr
                     else:
                         unwanted += coherent
-                interference[drop, decision, ue] = unwanted * batch.data_snr
-    return signal, interference
+                interference[drop, decision, ue] = unwanted * data_snr
 
 
 def _weights(channel: Channel, links: Flags, power: Floats) -> Floats:
@@ -85,4 +85,4 @@ def _flips(channel: Channel, aps: Integers, on: Flags, power: Floats) -> Flips:
     return flips
 
 
-RECEIVER = Receiver(_signal_and_interference, _weights, _flips, adaptive=False)
+RECEIVER = Receiver(_fill_ratio, _weights, _flips, adaptive=False)

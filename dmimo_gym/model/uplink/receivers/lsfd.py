@@ -100,21 +100,25 @@ def decorrelate(links: Whitened, on: Floats) -> float:
 
 
 @compiled
-def _signal_and_interference(batch: Batch, links: Flags, sent: Floats) -> tuple[Floats, Floats]:
+def _fill_ratio(
+    batch: Batch, links: Flags, powers: Floats, signal: Floats, interference: Floats
+) -> None:
+    gains, leaks, all_pilots, pilot_snr, data_snr, array_gain = batch
     num_drops, num_decisions, num_ues, num_aps = links.shape
-    sinr, room, all_on = np.empty(sent.shape), np.zeros(num_aps, np.int64), np.ones(num_aps)
+    power, room, all_on = np.empty(num_ues), np.zeros(num_aps, np.int64), np.ones(num_aps)
     for drop in range(num_drops):
-        gain, pilots = batch.gain[drop], batch.pilots[drop]
-        quality, sharers = estimate_quality(gain, pilots, batch.pilot_snr), pilot_sharers(pilots)
-        channel = Channel(gain, quality, batch.leak[drop], sharers, batch.array_gain)
+        gain, pilots = gains[drop], all_pilots[drop]
+        quality, sharers = estimate_quality(gain, pilots, pilot_snr), pilot_sharers(pilots)
+        channel = Channel(gain, quality, leaks[drop], sharers, array_gain)
         for decision in range(num_decisions):
-            power = sent[drop, decision]
+            for ue in range(num_ues):
+                power[ue] = data_snr * powers[drop, decision, ue]
             received = received_power(channel, power)
             for ue in range(num_ues):
                 aps = serving_aps(links[drop, decision, ue], room)
                 whitened = whiten(link_terms(channel, ue, aps, power, received))
-                sinr[drop, decision, ue] = decorrelate(whitened, all_on[: len(aps)])
-    return sinr, np.ones(sent.shape)
+                signal[drop, decision, ue] = decorrelate(whitened, all_on[: len(aps)])
+                interference[drop, decision, ue] = 1.0
 
 
 @compiled
@@ -195,4 +199,4 @@ def with_all_links(channel: Channel, aps: Integers, power: Floats, received: Flo
     return ideal
 
 
-RECEIVER = Receiver(_signal_and_interference, _weights, _flips, adaptive=True)
+RECEIVER = Receiver(_fill_ratio, _weights, _flips, adaptive=True)
