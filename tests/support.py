@@ -15,6 +15,12 @@ def drops(count, scenario=None, **fields):
     return [dmimo_gym.draw_network(settings, seed) for seed in range(count)]
 
 
+def named(factory):
+    """Return a `module:name` for a factory that a test has made."""
+    globals()["last_factory"] = factory
+    return "support:last_factory"
+
+
 def run_python(code, **options):
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, **options)
     assert done.returncode == 0, done.stderr

@@ -1,5 +1,6 @@
 """The project as a newcomer meets it: the wheel, the README, the docs and the examples."""
 
+import graphlib
 import importlib.util
 import json
 import os
@@ -11,6 +12,7 @@ import sys
 import zipfile
 from pathlib import Path
 
+import grimp
 import nbformat
 import numpy as np
 import pytest
@@ -150,6 +152,12 @@ def test_the_leaderboard_is_that_of_its_stored_run_and_of_the_shipped_solutions(
     for task, best in results["best_known"].items():
         assert best["digest"] == digest(read_best_known(SUITE[task]))
         assert not any(own[task]["beats_best_known"] for own in results["results"].values())
+
+
+def test_no_module_imports_itself_through_others():
+    graph = grimp.build_graph("dmimo_gym", "dmimo_solvers", "dmimo_agents", cache_dir=None)
+    imports = {module: graph.find_modules_directly_imported_by(module) for module in graph.modules}
+    assert len(list(graphlib.TopologicalSorter(imports).static_order())) == len(graph.modules)
 
 
 def test_the_citation_names_this_version():

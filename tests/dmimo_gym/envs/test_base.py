@@ -38,6 +38,41 @@ def test_sb3s_set_attr_changes_the_scenario(make):
     assert costs == pytest.approx([0.128, 128])
 
 
+class Own(gym.Wrapper):
+    pass
+
+
+@pytest.mark.parametrize("wrapper", [dmimo_gym.PowerOnly, dmimo_gym.LinksOnly, Own])
+@pytest.mark.parametrize("way", ["set_attr", "set_wrapper_attr"])
+def test_a_curriculum_reaches_the_environment_behind_any_wrapper(wrapper, way):
+    envs = make_vec_env(lambda: gym.make("DistMIMO-v0", scenario="small"), wrapper_class=wrapper)
+    getattr(envs if way == "set_attr" else envs.envs[0], way)("scenario", DEAR)
+    envs.reset()
+    info = envs.step(np.ones((1, *envs.action_space.shape)))[3][0]
+    assert (info["link_cost"], envs.get_attr("scenario")) == (128, [DEAR])
+
+
+def test_a_curriculum_reaches_a_vector_behind_a_wrapper():
+    envs = gym.wrappers.vector.ClipReward(gym.make_vec("DistMIMO-v0", 2, scenario="small"), 0, 1)
+    envs.scenario = DEAR
+    envs.reset(seed=0)
+    assert envs.step(np.ones((2, 136)))[4]["link_cost"].tolist() == [128, 128]
+
+
+def test_a_wrappers_own_scenario_and_other_environments_are_left_alone():
+    class Labelled(gym.Wrapper):
+        def __init__(self, env):
+            super().__init__(env)
+            self.scenario = "easy"
+
+    ours, other = Labelled(gym.make("DistMIMO-v0", scenario="small")), gym.make("CartPole-v1")
+    assert not hasattr(other, "scenario")
+    ours.scenario = other.scenario = "hard"
+    assert (ours.scenario, other.scenario) == ("hard", "hard")
+    assert ours.unwrapped.scenario == load_scenario("small")
+    assert not hasattr(other.unwrapped, "scenario")
+
+
 def test_a_new_size_is_refused():
     with pytest.raises(InputError, match="num_aps cannot change from 16 to 100"):
         gym.make("DistMIMO-v0", scenario="small").unwrapped.scenario = "paper"

@@ -131,6 +131,36 @@ def test_a_better_decision_is_announced_stored_and_can_be_folded_in(dmimo, known
     assert "beats" not in dmimo("benchmark dcc --tasks overloaded").out
 
 
+def test_a_recorded_reward_beats_nothing_unless_its_decisions_earn_it_again(dmimo):
+    dmimo("benchmark dcc --tasks overloaded --out run")
+    journal = Path("run/overloaded/drops.jsonl")
+    first, *rest = journal.read_text().splitlines(keepends=True)
+    record = json.loads(first)
+    claimed = {"reward": 99.0, "decisions": [{k: record[k] for k in ("aps", "power", "pilots")}]}
+    journal.write_text("".join([json.dumps(record | claimed) + "\n", *rest]))
+    printed = dmimo("benchmark dcc --tasks overloaded --out run --resume").out
+    assert f"earn {record['reward']:.4f} when they are scored again, not the 99.0000" in printed
+    assert "beats" not in printed
+    assert not Path("run/better-solutions").exists()
+
+
+def test_a_policy_says_what_it_is_and_what_it_cannot_play():
+    class Picky:
+        kind = "rule"
+
+        def predict(self, observation, **_):
+            return np.ones(64 * 21), None
+
+        def cannot_play(self, task):
+            return "it has no cap" if task.scenario.max_ues_per_ap else None
+
+    results = benchmark({"mine": Picky(), "random": "random"}, "overloaded,capped")
+    statuses = [score["status"] for score in results.summary()["mine"].values()]
+    assert statuses == ["played", "cannot play"]
+    assert "mine cannot play: mine refuses this task: it has no cap" in str(results)
+    assert results.to_dict()["kinds"] == {"mine": "rule", "random": "rule"}
+
+
 @pytest.mark.parametrize(
     ("changes", "named"),
     [

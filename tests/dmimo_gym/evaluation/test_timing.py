@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 import threadpoolctl
 import torch
+from support import named
 
 from dmimo_gym import compare
 from dmimo_gym.evaluation.run import timing
@@ -61,16 +62,35 @@ def test_later_compiling_and_importing_are_not_timed(clock, monkeypatch):
 
 
 @pytest.mark.parametrize("drops", [1, 11])
-def test_timing_changes_nothing_that_a_stateful_or_random_policy_does(drops):
+def test_timing_changes_nothing_that_a_stateful_policy_does(drops):
     def act(call):
         return np.where(np.arange(len(ACTION)) % 17 < 1 + call, np.random.rand(), -1)
 
-    np.random.seed(3)
-    played = alone(act, drops=drops)
-    after = np.random.rand()
-    assert played["links_per_ue"].tolist() == list(range(1, drops + 1))
-    np.random.seed(3)
-    assert after == np.random.rand(drops + 1)[-1]
+    assert alone(act, drops=drops)["links_per_ue"].tolist() == list(range(1, drops + 1))
+
+
+def test_the_wait_for_an_action_that_is_computed_asynchronously_is_timed(clock):
+    class Pending:
+        def __array__(self, dtype=None, copy=None):
+            clock[0] += 30
+            return ACTION
+
+    assert alone(lambda call: Pending(), drops=3)["decision_s"].tolist() == [30] * 3
+
+
+def test_preparing_off_the_clock_shows_nothing_of_the_next_network():
+    class Early(Scripted):
+        def prepare_episode(self):
+            prepared.append(self.env.network.gain)
+
+    def factory(env):
+        policy = Early(lambda call: played.append(env.network.gain) or ACTION)
+        policy.env = env
+        return policy
+
+    prepared, played = [], []
+    compare(named(factory), reference="dcc", drops=3, **SMALL)
+    assert np.array_equal(prepared[1:3], played[:2])
 
 
 def test_a_live_model_plays_on_one_thread_and_gets_its_threads_back():

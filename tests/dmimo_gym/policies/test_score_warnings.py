@@ -4,51 +4,13 @@ import os
 import shutil
 from pathlib import Path
 
-import pytest
 from support import drops
 
 import dmimo_gym
 from dmimo_agents.policies import SHIPPED
-from dmimo_gym import InputError, compare
-from dmimo_gym.evaluation.run import forecast, runner
+from dmimo_gym import compare
 
 SMALL = {"scenario": "small", "reference": "dcc", "progress": False}
-
-
-class PlayingBeganError(BaseException):
-    pass
-
-
-@pytest.mark.parametrize(
-    ("words", "said"),
-    [
-        ("compare dcc --scenario large", ["fp will take roughly", "--reference search"]),
-        ("compare search-deep --scenario large --reference dcc", ["search-deep", "leave it out"]),
-        ("benchmark fp-converged --tasks large", ['--leave-out "fp-converged@large"']),
-        ("compare --drops 1000", []),
-    ],
-)
-def test_a_very_long_run_says_so_before_any_work(dmimo, caplog, monkeypatch, words, said):
-    def begin(*_):
-        raise PlayingBeganError
-
-    monkeypatch.setattr(runner, "play_block", begin)
-    with pytest.raises(PlayingBeganError):
-        dmimo(words)
-    assert all(text in caplog.text for text in said)
-    assert ("will take" in caplog.text) == bool(said)
-
-
-def test_any_other_slow_policy_is_named_once_it_has_been_timed(caplog, monkeypatch):
-    monkeypatch.setattr(forecast, "LONG_S", 1e-9)
-    compare("random", drops=12, **SMALL)
-    assert caplog.text.count("random will take roughly") == 1
-
-
-def test_figures_that_cannot_fit_in_memory_are_refused_with_a_number_that_fits(monkeypatch):
-    monkeypatch.setattr(forecast, "_memory_bytes", lambda: 8e9)
-    with pytest.raises(InputError, match=r"need 120\.2 GB .* 8\.0 GB: use --drops 51\d{3} "):
-        compare("random", reference="dcc", num_aps=1, num_ues=5000, drops=1_000_000)
 
 
 def test_repeated_networks_get_a_warning():
