@@ -12,8 +12,8 @@ from dmimo_gym.envs.task import Task, make_env, task_of
 from dmimo_gym.errors import InputError
 from dmimo_gym.model.network import Network
 from dmimo_gym.model.scenario import Scenario
-from dmimo_gym.policies.adapters.wrapped.changes import refuse_changes
 from dmimo_gym.policies.adapters.wrapped.layers import layers_of
+from dmimo_gym.policies.adapters.wrapped.refusal import refuse_changes
 from dmimo_gym.policies.pilots import with_suggested_pilots
 
 KINDS = RULE, OPTIMISER, LEARNED, HYBRID = "rule", "optimiser", "learned", "hybrid"

@@ -12,7 +12,7 @@ from gymnasium.error import ResetNeeded
 
 from dmimo_gym.envs.task import Task, make_env, task_of
 from dmimo_gym.errors import InputError, check_entries, real_array
-from dmimo_gym.policies.adapters.wrapped.changes import refuse_changes
+from dmimo_gym.policies.adapters.wrapped.refusal import refuse_changes
 from dmimo_gym.policies.base import Policy, same_settings
 from dmimo_gym.policies.pilots import keeping_pilots, with_suggested_pilots
 from dmimo_gym.policies.registry import built, pinned, spelled

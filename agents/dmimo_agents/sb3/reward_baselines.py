@@ -13,7 +13,7 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 from dmimo_agents.sb3.vec_env import DistMIMOVecEnv
 from dmimo_gym import Layout, Policy, Scenario, make_policy
 from dmimo_gym.envs.task import make_env, task_of
-from dmimo_gym.policies.adapters.wrapped.changes import refuse_changes
+from dmimo_gym.policies.adapters.wrapped.refusal import refuse_changes
 from dmimo_gym.policies.pilots import keeping_pilots
 from dmimo_gym.policies.registry import pinned
 

@@ -17,9 +17,10 @@ from dmimo_gym.policies.adapters.sb3.normalisation import normalisation_of, saw_
 from dmimo_gym.policies.adapters.sb3.training_record import training_env, training_record
 from dmimo_gym.policies.adapters.spaces import WRAPPED, fits, mismatches, spaces_of
 from dmimo_gym.policies.adapters.wrapped.behind import behind, takes_masks
-from dmimo_gym.policies.adapters.wrapped.changes import PLAYED, UNKNOWN, changes_of, refuse_changes
+from dmimo_gym.policies.adapters.wrapped.changes import PLAYED, UNKNOWN, changes_of
 from dmimo_gym.policies.adapters.wrapped.layers import layers_of, masks_of
 from dmimo_gym.policies.adapters.wrapped.policy import Wrapped
+from dmimo_gym.policies.adapters.wrapped.refusal import refuse_changes
 from dmimo_gym.policies.base import BatchPolicy, Policy
 from dmimo_gym.policies.saved import SavedModel
 
@@ -36,12 +37,8 @@ def adapt(given: Any, env: Any, label: str, saved: SavedModel | None = None) -> 
         model = given.model
     trained_in = training_env(model)
     if isinstance(given, Wrapped) and isinstance(model, BatchPolicy | PerUe | Wrapped | Adapted):
-        changes = changes_of(given.around(task_of(env), label)[0])
-        if changes.touch(*PLAYED, UNKNOWN):
-            raise InputError(
-                f"{label} needs the environment's own observations and actions, which its wrappers "
-                f"({changes}) may change: pass it without Wrapped"
-            )
+        wrapped, _ = given.around(task_of(env), label)
+        refuse_changes(wrapped, label, PLAYED, "pass it without Wrapped")
         return adapt(model, env, label)
     if isinstance(given, Wrapped):
         policy, trained_in = given.adapted_to(env, label), trained_in or given.trained_in

@@ -1,13 +1,11 @@
 """Tell what an environment's wrappers change, from their base classes and their spaces."""
 
-import warnings
 from dataclasses import dataclass
 from typing import Any
 
 import gymnasium as gym
 from gymnasium import vector, wrappers
 
-from dmimo_gym.errors import InputError
 from dmimo_gym.policies.adapters.libraries import SB3, imported
 from dmimo_gym.policies.adapters.wrapped.layers import Layers, layers_of, single_spaces, wrapped_by
 
@@ -43,22 +41,6 @@ def changes_of(env: Any) -> Changes:
     names = tuple(name for name, parts in found if parts)
     changed = {part for _, parts in found for part in parts}
     return Changes(names, changed, remote - {"rewards"})
-
-
-def refuse_changes(env: Any, who: str, needed: tuple[str, ...], remedy: str) -> None:
-    """Raise if the wrappers of `env` change one of the `needed` parts, and warn if they might."""
-    changes = changes_of(env)
-    if changed := [part for part in needed if part in changes.parts]:
-        raise InputError(
-            f"{who} needs the environment's own {' and '.join(changed)}, which its wrappers "
-            f"({changes}) change: {remedy}"
-        )
-    if changes.touch(UNKNOWN):
-        warnings.warn(
-            f"{who} is right only if the wrappers ({changes}) leave {' and '.join(needed)} as they "
-            f"are. If they do not, {remedy}",
-            stacklevel=3,
-        )
 
 
 def changed_by(layer: Any) -> set[str]:

@@ -13,19 +13,47 @@ from typing import Any
 import cloudpickle
 import gymnasium as gym
 import numpy as np
+from gymnasium.vector import VectorEnv
 
 from dmimo_gym.envs.layout import Layout
 from dmimo_gym.envs.task import Task
 from dmimo_gym.model.network import Network
 from dmimo_gym.model.scenario import Scenario
 from dmimo_gym.policies.adapters.wrapped.changes import changed_by, watchers
-from dmimo_gym.policies.adapters.wrapped.layers import Layers, layers_of, wrapped_by
+from dmimo_gym.policies.adapters.wrapped.layers import Layers, layers_of, masks_of, wrapped_by
 from dmimo_gym.policies.adapters.wrapped.recorder import Recorder
-from dmimo_gym.policies.adapters.wrapped.vectors import vector_like
+from dmimo_gym.policies.adapters.wrapped.vectors import first_of, repeated, vector_like
 
 _SHARED = (type, types.ModuleType, gym.Space, Task, Layout, Network, Scenario, io.IOBase)
 _COPIED = (types.FunctionType, types.CellType, np.ndarray, dict, list, tuple, str, float, int)
 _GENERATORS = (np.random.Generator, np.random.RandomState)
+
+
+class WrapperCopy:
+    """A copy of the wrappers, played like a scalar environment whatever their kind."""
+
+    def __init__(self, env: Any) -> None:
+        self._env, self._is_vector = env, layers_of(env).is_vector
+        self._masks: Any = masks_of(env)
+        self.observation: Any = None
+        self.ended = True
+
+    def reset(self) -> None:
+        result = self._env.reset()
+        has_info = not self._is_vector or isinstance(self._env, VectorEnv)  # SB3 returns none
+        self.observation, self.ended = self._one(result[0] if has_info else result), False
+
+    def step(self, action: Any) -> None:
+        action = repeated(action, self._env.num_envs) if self._is_vector else action
+        observation, reward, *endings, _ = self._env.step(action)
+        self.reward = self._one(reward)
+        self.observation, self.ended = self._one(observation), any(map(self._one, endings))
+
+    def masks(self) -> Any:
+        return self._one(self._masks())
+
+    def _one(self, result: Any) -> Any:
+        return first_of(result) if self._is_vector else result
 
 
 class Snapshot:
@@ -42,7 +70,7 @@ class Snapshot:
         pickler.dump((env, first, {name: getattr(own, name) for name in names}))
         self._pickled, self._shared = buffer.getvalue(), pickler.shared
 
-    def onto(self, recorder: Recorder) -> Any:
+    def onto(self, recorder: Recorder) -> WrapperCopy:
         """Return a new copy of the wrappers, around `recorder`."""
         layers = self._layers
         core = vector_like(layers.core, recorder) if layers.is_vector else recorder
@@ -55,7 +83,7 @@ class Snapshot:
             for switch in ("update_running_mean", "training"):
                 if getattr(layer, switch, None) is True:
                     setattr(layer, switch, False)
-        return env
+        return WrapperCopy(env)
 
 
 class _Pickler(cloudpickle.Pickler):

@@ -20,18 +20,19 @@ class Recorder(gym.Env[Any, Any]):
     """The bare environment as the wrappers see it. It plays one episode, and notes each action.
 
     Rewards and info come from `env`, which the caller keeps in the state of the played one. Only
-    the played one knows what follows, so a step gets that by calling `next_observation`. The
+    the played one knows what follows, so a step gets that from any `next_observation`. The
     wrappers cannot choose the drop or the scenario, so they play what every other policy plays.
     """
 
     observation: Singles
     network: Any  # the played environment's, which may have positions
 
-    def __init__(self, env: Any, next_observation: Callable[[], Singles]) -> None:
+    def __init__(self, env: Any, next_observation: Callable[[], Singles] | None = None) -> None:
         self._env, self._next_observation = env, next_observation
         self.observation_space, self.action_space = env.observation_space, env.action_space
         self.spec, self.metadata = env.spec, env.metadata
         self.recorded_action: Any = None
+        self.rewards: list[float] = []
         self.ended = self.reset_after_end = False
 
     def __getattr__(self, name: str) -> Any:
@@ -56,7 +57,9 @@ class Recorder(gym.Env[Any, Any]):
         action = np.array(with_suggested_pilots(action, self.observation, self._env.layout))
         last, reward, terminated, truncated, info = self._env.step(action)
         self.recorded_action, self.ended = action, terminated or truncated
-        self.observation = last if self.ended else self._next_observation()
+        self.rewards.append(reward)
+        waits = None if self.ended else self._next_observation
+        self.observation = waits() if waits else last
         return self.observation.copy(), reward, terminated, truncated, info
 
     def render(self) -> Any:

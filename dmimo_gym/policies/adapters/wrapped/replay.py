@@ -10,7 +10,6 @@ from typing import Any
 
 import numpy as np
 from gymnasium.error import ResetNeeded
-from gymnasium.vector import VectorEnv
 
 from dmimo_gym.arrays import Singles
 from dmimo_gym.envs.mirror import Mirror
@@ -19,38 +18,11 @@ from dmimo_gym.errors import InputError
 from dmimo_gym.model.network import Network
 from dmimo_gym.policies.adapters.adapted import Adapted
 from dmimo_gym.policies.adapters.wrapped.copying import Snapshot
-from dmimo_gym.policies.adapters.wrapped.layers import layers_of, masks_of
+from dmimo_gym.policies.adapters.wrapped.layers import layers_of
 from dmimo_gym.policies.adapters.wrapped.pausing import Pausable
 from dmimo_gym.policies.adapters.wrapped.recorder import SEVERAL_DECISIONS, Recorder
-from dmimo_gym.policies.adapters.wrapped.vectors import first_of, repeated
 
 _MOST_STEPS_PER_DECISION = 1_000_000
-
-
-class _Stack:
-    """A copy of the wrappers, played like a scalar environment whatever their kind."""
-
-    def __init__(self, env: Any) -> None:
-        self._env, self._is_vector = env, layers_of(env).is_vector
-        self._masks: Any = masks_of(env)
-        self.observation: Any = None
-        self.ended = True
-
-    def reset(self) -> None:
-        result = self._env.reset()
-        has_info = not self._is_vector or isinstance(self._env, VectorEnv)  # SB3 returns none
-        self.observation, self.ended = self._one(result[0] if has_info else result), False
-
-    def step(self, action: Any) -> None:
-        action = repeated(action, self._env.num_envs) if self._is_vector else action
-        observation, _, *endings, _ = self._env.step(action)
-        self.observation, self.ended = self._one(observation), any(map(self._one, endings))
-
-    def masks(self) -> Any:
-        return self._one(self._masks())
-
-    def _one(self, result: Any) -> Any:
-        return first_of(result) if self._is_vector else result
 
 
 class _Episode:
@@ -64,7 +36,7 @@ class _Episode:
         self.calls = Pausable()
         weakref.finalize(self, self.calls.release)
         self.recorder = Recorder(env, self.calls.pause)
-        self._stack, self._has_steps = _Stack(snapshot.onto(self.recorder)), env.task.episode_steps
+        self._stack, self._has_steps = snapshot.onto(self.recorder), env.task.episode_steps
         self._model = dataclasses.replace(model, masks=model.masks and self._stack.masks)
         self._state: Any = None
         self._starts = True

@@ -33,7 +33,9 @@ class Halving(gym.Wrapper):
         lambda e: wrappers.RescaleAction(e, np.float32(0), np.float32(1)),
         lambda e: wrappers.TransformObservation(e, np.tanh, None),
         lambda e: VecNormalize(DistMIMOVecEnv(2, scenario="small")),
-        lambda e: wrappers.MaxAndSkipObservation(e, 2),
+        lambda e: wrappers.MaxAndSkipObservation(
+            gym.make("DistMIMOMobile-v0", scenario="small"), 2
+        ),
         lambda e: wrappers.FrameStackObservation(e, 2),
     ],
 )
@@ -56,11 +58,60 @@ def test_our_policies_work_behind_a_wrapper_that_changes_neither():
     assert RuleBaseline(PowerOnly(small())).action_space.shape == (8,)
 
 
-def test_a_wrapper_with_its_own_step_or_reset_is_never_trusted_in_silence():
-    with pytest.warns(UserWarning, match=r"right only if the wrappers \(Halving\)"):
-        make_policy("search", Halving(small()))
-    with pytest.raises(InputError, match=r"\(Halving\) may change: pass it without Wrapped"):
-        make_policy(Wrapped(make_policy("search", small()), Halving), small())
+class Muting(gym.Wrapper):
+    def step(self, action):
+        return self.env.step(np.minimum(action, 0.5))
+
+
+class Twice(gym.Wrapper):
+    def step(self, action):
+        self.env.step(action)
+        return self.env.step(action)
+
+
+class Counting(gym.Wrapper):
+    steps = 0
+
+    def step(self, action):
+        self.steps += 1
+        return self.env.step(action)
+
+
+@pytest.mark.parametrize("wrapper", [Halving, Muting, Twice])
+def test_a_users_own_wrapper_is_refused_for_what_it_does(wrapper):
+    env = gym.make("DistMIMOMobile-v0", scenario="small")
+    with pytest.raises(InputError, match=rf"\({wrapper.__name__}\) change"):
+        make_policy("search", wrapper(env))
+    with pytest.raises(InputError, match="pass it without Wrapped"):
+        make_policy(Wrapped(make_policy("search", env), wrapper), env)
+
+
+@pytest.mark.parametrize(
+    "wrap",
+    [
+        Counting,
+        lambda e: wrappers.TransformObservation(e, np.copy, None),
+        lambda e: wrappers.RescaleAction(e, np.float32(-1), np.float32(1)),
+        lambda e: wrappers.StickyAction(e, 0.5),
+    ],
+)
+def test_a_wrapper_that_changes_nothing_is_accepted_in_silence_and_left_alone(wrap):
+    env, bare = wrap(small()), small()
+    observation = env.reset(seed=0)[0]
+    actions = (make_policy("search", one).predict(observation)[0] for one in (env, bare))
+    np.testing.assert_array_equal(*actions)
+    make_policy(Wrapped(make_policy("search", bare), wrap), bare)
+    PowerOnly(env, "dcc")
+    assert getattr(env, "steps", 0) == 0
+
+
+def test_a_wrapper_that_cannot_be_played_elsewhere_is_not_trusted_in_silence():
+    class Rendering(gym.Wrapper):
+        def step(self, action):
+            return self.env.render(), *self.env.step(action)[1:]
+
+    with pytest.warns(UserWarning, match=r"right only if the wrappers \(Rendering\)"):
+        make_policy("search", Rendering(small()))
 
 
 def test_a_model_on_its_own_wrapper_sees_it_once(dmimo):
