@@ -9,6 +9,7 @@ import numpy as np
 from dmimo_gym.envs.task import Task
 from dmimo_gym.evaluation.run.referee import Referee
 from dmimo_gym.isolation import one_thread, seeded_globals
+from dmimo_gym.policies.adapters.wrapped.policy import Wrapped
 
 _STEPS = 3  # of each trial episode
 
@@ -42,6 +43,8 @@ def memory_warnings(label: str, policy: Any, task: Task) -> list[str]:
 
 def _copy_of(policy: Any) -> Any:
     """Pickling copies what a function has captured too, which `copy.deepcopy` does not."""
+    if isinstance(policy, Wrapped):  # which copies its wrappers itself
+        return Wrapped(_copy_of(policy.model), policy.env)
     if hasattr(getattr(policy, "model", policy), "get_env"):
         return policy  # an SB3 model has no memory, and may hold gigabytes of buffers
     try:

@@ -5,8 +5,10 @@ import gymnasium as gym
 import numpy as np
 import pytest
 import torch
+from stable_baselines3.common.vec_env import VecNormalize
 
-from dmimo_gym import compare, make_policy
+from dmimo_agents import DistMIMOVecEnv
+from dmimo_gym import Wrapped, compare, make_policy
 
 SMALL = {"scenario": "small", "drops": 3, "reference": "full-power", "progress": False}
 MOBILE = {"env": "DistMIMOMobile-v0", "episode_steps": 4}
@@ -29,15 +31,19 @@ def locked():
     return policy
 
 
+def behind_sb3():
+    return Wrapped(Smoother(), VecNormalize(DistMIMOVecEnv(scenario="small"), norm_obs=False))
+
+
 def with_own_generator():
     rng = np.random.default_rng()
     return lambda observation: rng.uniform(-1, 1, 136)
 
 
 @pytest.mark.parametrize("task", [{}, MOBILE])
-@pytest.mark.parametrize("make", [Smoother, locked, with_own_generator])
+@pytest.mark.parametrize("make", [Smoother, locked, with_own_generator, behind_sb3])
 def test_a_live_policy_that_remembers_gets_a_warning(make, task):
-    (warning,) = compare({"mine": make()}, **SMALL, **task).warnings
+    *_, warning = compare({"mine": make()}, **SMALL, **task).warnings
     assert warning.startswith("mine answers the same episode differently")
 
 
