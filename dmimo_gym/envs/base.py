@@ -1,12 +1,12 @@
 """What the scalar, vector and PettingZoo environments share: their task."""
 
-from typing import Any
+from typing import Any, ClassVar
 
 from gymnasium.spaces import Box
 
 from dmimo_gym.envs.layout import Layout
 from dmimo_gym.envs.simulator import Simulator
-from dmimo_gym.envs.task import Task
+from dmimo_gym.envs.task import Task, make_task
 from dmimo_gym.files.scenarios import ScenarioLike
 from dmimo_gym.model.network import fingerprint
 from dmimo_gym.model.scenario import Scenario
@@ -15,6 +15,7 @@ from dmimo_gym.model.scenario import Scenario
 class TaskHolder:
     """The settings of an environment that plays through a `Simulator`."""
 
+    env_id: ClassVar[str]
     _simulator: Simulator
     _flat_space: Any
 
@@ -47,8 +48,11 @@ class TaskHolder:
         """The task of each copy's present episode, which lags `task` until that copy resets."""
         return list(self._simulator.tasks_in_play)
 
+    def _new_simulator(self, size: int, /, **keywords: Any) -> Simulator:
+        return Simulator(make_task(self.env_id, **keywords), size)
+
     def _new_observation_space(self) -> Box:
-        self._flat_space = self.layout.observation_space()
+        self._flat_space = self._simulator.observation_space()
         self._record_task()
         return self._flat_space
 

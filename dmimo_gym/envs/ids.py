@@ -16,6 +16,7 @@ from dmimo_gym.envs.processes.mobility import Mobility
 STATIC_ID = "DistMIMO-v0"
 MOBILE_ID = "DistMIMOMobile-v0"
 PILOTS_ID = "DistMIMOPilots-v0"
+TURNS_ID = "DistMIMOTurns-v0"
 
 
 class Lineup(NamedTuple):
@@ -117,4 +118,10 @@ register(
         actions=(LINKS, UE_POWER, PILOT_CHOICE),
         on_papers_problem=_SEARCH,
     )
+)
+# Not a task of its own: it plays that of `STATIC_ID`, on which its policies are also scored.
+gym.register(
+    TURNS_ID,
+    "dmimo_gym.envs.turns.env:DistMIMOTurnsEnv",
+    vector_entry_point="dmimo_gym.envs.turns.env:DistMIMOTurnsVectorEnv",
 )

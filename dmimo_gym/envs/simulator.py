@@ -1,9 +1,10 @@
 """The state and rules of a batch of episodes. Every environment is a thin shell around this."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
+from gymnasium.spaces import Box, Space
 from numpy.typing import ArrayLike
 
 from dmimo_gym.arrays import Flags, Floats
@@ -16,6 +17,7 @@ from dmimo_gym.model.decision import Decision
 from dmimo_gym.model.network import Network, checked_gain, only_entries
 
 ONLY = slice(0, 1)  # of a simulator of one episode
+LINKS_PER_SLICE = 64_000  # a slice's arrays then stay in the processor's cache
 _MAX_BATCH_LINKS = 200_000_000
 
 
@@ -56,6 +58,31 @@ class Simulator:
         """Flat observations (size, n): a view of the state, which callers copy."""
         return self.rows.reshape(self.size, -1)
 
+    @property
+    def longest_slice(self) -> int:
+        """How many episodes are best stepped at once."""
+        return max(1, LINKS_PER_SLICE // self.world.drops.gain[0].size)
+
+    def slice_labels(self) -> Iterable[Hashable]:
+        """Return a label for each episode. Those that step as one slice must have the same."""
+        return map(id, self.tasks_in_play)
+
+    def observation_space(self) -> Box:
+        """Return a new space of one episode's observations."""
+        return self.task.layout.observation_space()
+
+    def action_space(self) -> Space[Any]:
+        """Return a new space of one episode's actions."""
+        return self.task.layout.action_space()
+
+    def checked_actions(self, actions: ArrayLike, batch: int | None = None) -> Any:
+        """Check one action, or a batch, and return it as `play` takes it."""
+        return self.task.layout.action_rows(actions, batch)
+
+    def has_decided(self, slot: int) -> bool:
+        """Return whether an episode has a last decision."""
+        return bool(self.world.steps[slot])
+
     def network(self, slot: int) -> Network:
         """Return the network that an episode shows now."""
         scenario = self.tasks_in_play[slot].scenario
@@ -66,8 +93,8 @@ class Simulator:
         last = self.world.last
         return Decision(*(last[name][slot].T.copy() for name in ("links", "power", "pilots")))
 
-    def reset(self, slots: slice, rngs: Generators, options: Mapping[str, Any] | None) -> None:
-        """Start new episodes: on the network in `options`, one of the task's, or a new drop."""
+    def reset(self, slots: slice, rngs: Generators, options: Mapping[str, Any] | None) -> Arrays:
+        """Start on the network in `options`, one of the task's, or a new drop. Return `info`."""
         task = self.task
         world = self.world.part(slots, task.scenario, rngs)
         if options or task.networks:
@@ -80,6 +107,7 @@ class Simulator:
         self.tasks_in_play[slots] = [task] * len(rngs)
         _start(task, world)
         self._observe(task, world, slots)
+        return {}
 
     def play(self, slots: slice, rngs: Generators, action_rows: Floats) -> Arrays:
         """Turn action rows (B, T, width) into legal decisions, and `step` with them."""

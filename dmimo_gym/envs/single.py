@@ -10,9 +10,8 @@ from dmimo_gym.arrays import Singles
 from dmimo_gym.envs.base import TaskHolder
 from dmimo_gym.envs.ids import MOBILE_ID, PILOTS_ID, STATIC_ID
 from dmimo_gym.envs.render.viewer import RENDER_FPS, RENDER_MODES, Viewer
-from dmimo_gym.envs.simulator import ONLY, Simulator
-from dmimo_gym.envs.task import make_task
-from dmimo_gym.model.network import Network
+from dmimo_gym.envs.simulator import ONLY
+from dmimo_gym.model.network import Network, only_entries
 
 
 class DistMIMOEnv(TaskHolder, gym.Env[Any, Any]):
@@ -45,9 +44,9 @@ class DistMIMOEnv(TaskHolder, gym.Env[Any, Any]):
     env_id: ClassVar[str] = STATIC_ID
 
     def __init__(self, *, render_mode: str | None = None, **keywords: Any) -> None:
-        self._simulator = Simulator(make_task(self.env_id, **keywords), 1)
+        self._simulator = self._new_simulator(1, **keywords)
         self.observation_space = self._new_observation_space()
-        self.action_space = self.layout.action_space()
+        self.action_space = self._simulator.action_space()
         self.render_mode = render_mode
         self._viewer = Viewer(render_mode)
         self._started = False
@@ -63,11 +62,11 @@ class DistMIMOEnv(TaskHolder, gym.Env[Any, Any]):
     ) -> tuple[Singles, dict[str, Any]]:
         """Draw a network, or play `options={"gain": ..., "pilots": ...}`."""
         super().reset(seed=seed)
-        self._simulator.reset(ONLY, [self.np_random], options)
+        info = self._simulator.reset(ONLY, [self.np_random], options)
         self._started = True
         if self.render_mode == "human":
             self.render()
-        return self._simulator.rows.ravel().copy(), {}
+        return self._simulator.observations[0].copy(), only_entries(info)
 
     def step(self, action: ArrayLike) -> tuple[Singles, float, bool, bool, dict[str, Any]]:
         """Play one decision."""

@@ -13,7 +13,7 @@ from typing import Any
 import gymnasium as gym
 
 from dmimo_gym.envs.directions import Direction, Uplink
-from dmimo_gym.envs.ids import ENV_TYPES, STATIC_ID, Lineup, part_settings, settings_keys
+from dmimo_gym.envs.ids import ENV_TYPES, STATIC_ID, TURNS_ID, Lineup, part_settings, settings_keys
 from dmimo_gym.envs.layout import Layout
 from dmimo_gym.envs.observers import ExactObserver, Observer
 from dmimo_gym.envs.processes.base import Process
@@ -162,6 +162,11 @@ def resolve_task(
     **reading: Any,
 ) -> Task:
     """Resolve them, and read any file of `networks` with these keywords of `load_networks`."""
+    if env_id == TURNS_ID:
+        raise InputError(
+            f"{TURNS_ID} is only for training: a policy from there plays its turns, and is scored, "
+            f"on {STATIC_ID}, which is the default"
+        )
     check_choices("environment", [env_id], ENV_TYPES)
     env_type = ENV_TYPES[env_id]
     of_scenario = {name: value for name, value in fields.items() if not env_type.takes(name)}

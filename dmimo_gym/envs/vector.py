@@ -18,12 +18,10 @@ from dmimo_gym.arrays import Flags, Floats, Singles
 from dmimo_gym.envs.base import TaskHolder
 from dmimo_gym.envs.ids import MOBILE_ID, PILOTS_ID, STATIC_ID
 from dmimo_gym.envs.render.viewer import RENDER_FPS, Viewer
-from dmimo_gym.envs.simulator import Simulator
-from dmimo_gym.envs.task import make_task
 from dmimo_gym.errors import InputError, check_choices, check_integer, unknown_choice
 from dmimo_gym.model.network import Network
 
-_LINKS_PER_SLICE = 64_000  # a slice's arrays then stay in the processor's cache
+_Parts = list[tuple[slice, dict[str, Any]]]  # the `info` of each slice
 _DEFAULT_MAX_THREADS = 4  # more gain little, because the steps between kernels hold the GIL
 WRONG_STATISTICS = (
     "Before Gymnasium 1.4, wrappers.vector.RecordEpisodeStatistics loses each episode's first "
@@ -58,7 +56,7 @@ class DistMIMOVectorEnv(TaskHolder, VectorEnv[Singles, Any, Any]):
         **keywords: Any,
     ) -> None:
         self.num_envs = check_integer("num_envs", num_envs, 1, 1_000_000)
-        self._simulator = Simulator(make_task(self.env_id, **keywords), self.num_envs)
+        self._simulator = self._new_simulator(self.num_envs, **keywords)
         self.autoreset_mode = _autoreset_mode(autoreset_mode)
         gym_version = tuple(map(int, gym.__version__.split(".")[:2]))
         if self.autoreset_mode == AutoresetMode.SAME_STEP and gym_version < (1, 4):
@@ -72,7 +70,7 @@ class DistMIMOVectorEnv(TaskHolder, VectorEnv[Singles, Any, Any]):
             "render_fps": RENDER_FPS,
         }
         self.single_observation_space = self._new_observation_space()
-        self.single_action_space = self.layout.action_space()
+        self.single_action_space = self._simulator.action_space()
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         self.num_threads = num_threads
@@ -124,10 +122,12 @@ class DistMIMOVectorEnv(TaskHolder, VectorEnv[Singles, Any, Any]):
         for slot in np.flatnonzero(chosen):
             if seeds[slot] is not None:
                 rngs[slot] = seeding.np_random(seeds[slot])[0]
-        self._for_slices(chosen, lambda slots: self._simulator.reset(slots, rngs[slots], options))
+        parts = self._for_slices(
+            chosen, lambda slots: (slots, self._simulator.reset(slots, rngs[slots], options))
+        )
         self._rngs = rngs
         self._ended &= ~chosen
-        return self._simulator.observations.copy(), {}
+        return self._simulator.observations.copy(), _merged(parts, self.num_envs)
 
     def step(self, actions: Any) -> tuple[Singles, Floats, Flags, Flags, dict[str, Any]]:
         """Play one action in each copy."""
@@ -135,7 +135,7 @@ class DistMIMOVectorEnv(TaskHolder, VectorEnv[Singles, Any, Any]):
         simulator, playing = self._simulator, ~self._ended
         if self.autoreset_mode == AutoresetMode.DISABLED and not playing.all():
             raise ResetNeeded("an episode has ended and autoreset is disabled: reset it first")
-        action_rows = self.layout.action_rows(actions, self.num_envs)
+        action_rows = simulator.checked_actions(actions, self.num_envs)
         rewards = np.zeros(self.num_envs)
         observations = np.empty_like(simulator.observations)
 
@@ -144,8 +144,8 @@ class DistMIMOVectorEnv(TaskHolder, VectorEnv[Singles, Any, Any]):
             rewards[slots], observations[slots] = info.pop("reward"), simulator.observations[slots]
             return slots, info
 
-        infos = _merged(self._for_slices(playing, play), playing)
-        self._restart(self._ended, observations)
+        parts = self._for_slices(playing, play) + self._restart(self._ended, observations)
+        infos = _merged(parts, self.num_envs)
         terminated, truncated = simulator.endings()
         ended = terminated | truncated
         if self.autoreset_mode != AutoresetMode.SAME_STEP:
@@ -153,7 +153,7 @@ class DistMIMOVectorEnv(TaskHolder, VectorEnv[Singles, Any, Any]):
         elif ended.any():  # episodes differ in age only after a masked reset
             infos = self._final_infos(infos, observations, ended)
             observations = np.empty_like(observations) if ended.all() else observations.copy()
-            self._restart(ended, observations)
+            infos |= _merged(self._restart(ended, observations), self.num_envs)
         return observations, rewards, terminated, truncated, infos
 
     def render(self) -> Any:
@@ -169,12 +169,13 @@ class DistMIMOVectorEnv(TaskHolder, VectorEnv[Singles, Any, Any]):
     def __getstate__(self) -> dict[str, Any]:
         return {**self.__dict__, "_pools": {}}
 
-    def _restart(self, chosen: Flags, observations: Singles) -> None:
-        def restart(slots: slice) -> None:
-            self._simulator.reset(slots, self._rngs[slots], None)
+    def _restart(self, chosen: Flags, observations: Singles) -> _Parts:
+        def restart(slots: slice) -> tuple[slice, dict[str, Any]]:
+            info = self._simulator.reset(slots, self._rngs[slots], None)
             observations[slots] = self._simulator.observations[slots]
+            return slots, info
 
-        self._for_slices(chosen, restart)
+        return self._for_slices(chosen, restart) if chosen.any() else []
 
     def _final_infos(
         self, infos: dict[str, Any], observations: Singles, ended: Flags
@@ -212,9 +213,9 @@ class DistMIMOVectorEnv(TaskHolder, VectorEnv[Singles, Any, Any]):
 
     def _slices(self, chosen: Flags) -> list[slice]:
         """Cover the chosen copies with short slices, each of which plays one task."""
-        longest = max(1, _LINKS_PER_SLICE // (self.scenario.num_aps * self.scenario.num_ues))
+        longest = self._simulator.longest_slice
         slices: list[slice] = []
-        start, labels = 0, zip(chosen.tolist(), map(id, self._simulator.tasks_in_play), strict=True)
+        start, labels = 0, zip(chosen.tolist(), self._simulator.slice_labels(), strict=True)
         for (is_chosen, _), run in itertools.groupby(labels):
             stop = start + len(list(run))
             if is_chosen:
@@ -251,20 +252,21 @@ def _autoreset_mode(given: AutoresetMode | str) -> AutoresetMode:
     raise unknown_choice("autoreset_mode", given, [mode.name for mode in AutoresetMode])
 
 
-def _merged(parts: list[tuple[slice, dict[str, Any]]], played: Flags) -> dict[str, Any]:
+def _merged(parts: _Parts, size: int) -> dict[str, Any]:
     """Join the slices' infos in Gymnasium's form: an array and a mask for each key."""
     infos: dict[str, Any] = {}
     for slots, info in parts:
         for key, values in info.items():
             if key not in infos:
-                infos[key] = np.zeros((len(played), *values.shape[1:]), values.dtype)
-                infos[f"_{key}"] = played.copy()
-            infos[key][slots] = values
+                infos[key] = np.zeros((size, *values.shape[1:]), values.dtype)
+                infos[f"_{key}"] = np.zeros(size, bool)
+            infos[key][slots], infos[f"_{key}"][slots] = values, True
     return infos
 
 
 def _masked(infos: dict[str, Any], kept: Flags) -> dict[str, Any]:
-    masked = {key: values.copy() for key, values in infos.items()}
+    held = {key for key in infos if key[0] != "_" and infos[f"_{key}"][kept].any()}
+    masked = {key: values.copy() for key, values in infos.items() if key.lstrip("_") in held}
     for values in masked.values():
         values[~kept] = 0
     return masked

@@ -58,6 +58,9 @@ def solving(solve, name, count, **fields):
 def one_core():
     measure("An episode in a batch of 64", batch_step("DistMIMO-v0", 1), 3, 64, 10)
     measure("A mobile step in a batch of 64", batch_step("DistMIMOMobile-v0", 1), 4, 64, 50)
+    for name, limit in (("paper", 0.5), ("lsfd", "")):
+        turns = batch_step("DistMIMOTurns-v0", 1, scenario=name)
+        measure(f"A turn in a batch of 64, on {name}", turns, limit, 64, 120)
     for name, limit in (("lsfd", 5), ("book", 7)):
         measure(
             f"An episode in a batch, on {name}",

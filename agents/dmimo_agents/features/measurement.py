@@ -9,7 +9,6 @@ from typing import NamedTuple
 import numpy as np
 
 from dmimo_agents.features.graph import TINY
-from dmimo_agents.features.rule import RULE_LINKS, rule_power
 from dmimo_gym.arrays import Flags, Floats, Integers
 from dmimo_gym.envs.task import Task
 from dmimo_gym.jit import compiled
@@ -17,6 +16,7 @@ from dmimo_gym.model.energy import PowerModel, consumed_w
 from dmimo_gym.model.goals import goal_of
 from dmimo_gym.model.uplink import sinr as formula
 from dmimo_gym.model.uplink.receivers import lsfd, receiver_of
+from dmimo_gym.model.uplink.rule import RULE_LINKS, rule_power
 from dmimo_gym.model.uplink.sinr import Channel
 from dmimo_solvers.handovers import NEW_LINK_SHARE, handover_prices
 

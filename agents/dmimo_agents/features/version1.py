@@ -11,11 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from dmimo_agents.features.graph import LIMIT, TINY, Graph
-from dmimo_agents.features.rule import RULE_LINKS, rule_power
 from dmimo_gym import Scenario
 from dmimo_gym.arrays import Flags, Floats, Integers, Singles
 from dmimo_gym.jit import compiled
 from dmimo_gym.model.uplink import sinr as formula
+from dmimo_gym.model.uplink.rule import RULE_LINKS, rule_power
 from dmimo_gym.model.uplink.sinr import Channel, link_terms
 
 NUM_CANDIDATES = 32

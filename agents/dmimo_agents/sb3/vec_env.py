@@ -70,13 +70,15 @@ class DistMIMOVecEnv(VecEnv):
         seeds, options = self._next_seeds, self._next_options
         self.seed_each([None] * self.num_envs)
         self.set_options()
-        observations, _ = self.native.reset(seed=seeds)
+        observations, batch = self.native.reset(seed=seeds)
+        self.reset_infos = self._each(batch)
         for index, given in enumerate(options):
             if given:
                 mask = np.arange(self.num_envs) == index
-                observations, _ = self.native.reset(
+                observations, batch = self.native.reset(
                     seed=seeds, options={**given, "reset_mask": mask}
                 )
+                self.reset_infos[index] = self._each(batch)[index]
         return observations
 
     def step_async(self, actions: np.ndarray) -> None:
@@ -84,18 +86,14 @@ class DistMIMOVecEnv(VecEnv):
 
     def step_wait(self) -> VecEnvStepReturn:
         observations, rewards, terminated, truncated, batch = self.native.step(self._actions)
-        ended, infos = terminated | truncated, []
-        for index in range(self.num_envs):
-            source = batch["final_info"] if ended[index] else batch
-            info = {
-                key: values[index]
-                for key, values in source.items()
-                if not key.startswith(("_", "final_"))
-            }
-            info["TimeLimit.truncated"] = bool(truncated[index])
-            if ended[index]:
-                info["terminal_observation"] = batch["final_obs"][index]
-            infos.append(info)
+        ended, infos = terminated | truncated, self._each(batch)
+        if ended.any():
+            finals = self._each(batch["final_info"])
+            for index in np.flatnonzero(ended):
+                self.reset_infos[index], infos[index] = infos[index], finals[index]
+                infos[index]["terminal_observation"] = batch["final_obs"][index]
+        for info, cut_short in zip(infos, truncated.tolist(), strict=True):
+            info["TimeLimit.truncated"] = cut_short
         return observations, rewards.astype(np.float32), ended, infos
 
     def close(self) -> None:
@@ -123,6 +121,15 @@ class DistMIMOVecEnv(VecEnv):
 
     def env_is_wrapped(self, wrapper_class: type, indices: VecEnvIndices = None) -> list[bool]:
         return [False for _ in self._chosen(indices)]
+
+    def _each(self, batch: dict[str, Any]) -> list[dict[str, Any]]:
+        """Split Gymnasium's `info`, an array and a mask for each key, into one for each copy."""
+        infos: list[dict[str, Any]] = [{} for _ in range(self.num_envs)]
+        for key, values in batch.items():
+            if not key.startswith(("_", "final_")):
+                for index in np.flatnonzero(batch[f"_{key}"]).tolist():
+                    infos[index][key] = values[index]
+        return infos
 
     def _chosen(self, indices: VecEnvIndices) -> Iterable[int]:
         if indices is None:

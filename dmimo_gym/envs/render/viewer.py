@@ -30,7 +30,7 @@ class Viewer:
         from dmimo_gym.envs.render.network_picture import FIGURE_INCHES, plot_network
 
         network, decision = simulator.network(slot), simulator.last_decision(slot)
-        if decided := simulator.world.steps[slot] > 0:
+        if decided := simulator.has_decided(slot):
             network = network.replace(scenario=network.scenario, pilots=decision.pilots)
         shown = (network, decision if decided else None)
         if self._render_mode == "human":

@@ -21,7 +21,13 @@ def assert_same(ours, theirs):
 
 @pytest.mark.parametrize("mode", AutoresetMode)
 @pytest.mark.parametrize(
-    ("env_id", "keywords"), [("DistMIMO-v0", {}), ("DistMIMOMobile-v0", {"episode_steps": 3})]
+    ("env_id", "keywords"),
+    [
+        ("DistMIMO-v0", {}),
+        ("DistMIMOMobile-v0", {"episode_steps": 3}),
+        ("DistMIMOTurns-v0", {"num_ues": 3, "rounds": 1}),
+        ("DistMIMOTurns-v0", {"num_ues": 2, "rounds": 2, "actions": "discrete"}),
+    ],
 )
 def test_native_batch_equals_gymnasiums_vector_of_scalars(env_id, keywords, mode):
     count = 20  # enough for both threads to have work
