@@ -8,6 +8,7 @@ import numpy as np
 
 from dmimo_gym.errors import InputError
 from dmimo_gym.policies.adapters.libraries import imported
+from dmimo_gym.policies.adapters.other_libraries import refuse_other_libraries
 
 
 def as_model(given: Any, label: str, shape: tuple[int, ...] | None = None) -> Any:
@@ -16,6 +17,7 @@ def as_model(given: Any, label: str, shape: tuple[int, ...] | None = None) -> An
         raise InputError(f"{label} is a class: pass an object of it, or its name as module:factory")
     if callable(getattr(given, "predict", None)):
         return given
+    refuse_other_libraries(given, label)
     if isinstance(given, imported("torch.nn.Module")):
         return ModuleModel(given, shape)
     if callable(given):
