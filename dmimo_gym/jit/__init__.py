@@ -8,6 +8,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
+from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -37,6 +38,14 @@ def compiled(function: Function, **more_options: Any) -> Function:
 def inlined(function: Function) -> Function:
     """Compile a kernel into its callers, where that has been measured to be faster."""
     return compiled(function, inline="always")
+
+
+def subkernel(function: Function) -> Function:
+    """Compile a function only for the kernels that call it, which takes less time.
+
+    Called from Python, it runs as plain Python.
+    """
+    return register_jitable(**_OPTIONS)(function)
 
 
 @contextlib.contextmanager

@@ -12,7 +12,7 @@ import uuid
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
-from types import CodeType, ModuleType
+from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
 import numba
@@ -72,7 +72,7 @@ class KernelCache(NullCache):
 
 def _describe_kernel(kernel: Any, seen: set[Any]) -> Iterator[str]:
     """Yield text that changes whenever the kernel, or anything that it reaches, does."""
-    function = kernel.py_func
+    function = getattr(kernel, "py_func", kernel)  # a subkernel stays a plain function
     yield f"{function.__module__}:{function.__qualname__}"
     if function in seen:
         return
@@ -84,16 +84,19 @@ def _describe_kernel(kernel: Any, seen: set[Any]) -> Iterator[str]:
         names += code.co_names
     reached = [function.__globals__.get(name) for name in dict.fromkeys(names)]
     reached += [cell.cell_contents for cell in function.__closure__ or ()]
-    for value in [*reached, function.__defaults__, *kernel.targetoptions.items()]:
+    reached += getattr(kernel, "targetoptions", {}).items()
+    for value in [*reached, function.__defaults__]:
         yield from _describe(value, tuple(names), seen)
 
 
 def _describe(value: Any, names: tuple[str, ...], seen: set[Any]) -> Iterator[str]:
     """Yield text for a value that a kernel reads. `names` hold the attributes that it uses."""
-    if hasattr(value, "py_func"):
+    if hasattr(value, "py_func") or (
+        isinstance(value, FunctionType) and _is_ours(value.__module__)
+    ):
         yield from _describe_kernel(value, seen)
     elif isinstance(value, ModuleType):
-        if value.__name__.partition(".")[0] not in _LIBRARIES and (value, names) not in seen:
+        if _is_ours(value.__name__) and (value, names) not in seen:
             seen.add((value, names))
             for name in names:
                 yield from _describe(vars(value).get(name), names, seen)
@@ -124,3 +127,7 @@ def _nested_code(code: CodeType) -> Iterator[CodeType]:
     for constant in code.co_consts:
         if isinstance(constant, CodeType):
             yield from _nested_code(constant)
+
+
+def _is_ours(module_name: str) -> bool:
+    return module_name.partition(".")[0] not in _LIBRARIES

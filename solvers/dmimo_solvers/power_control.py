@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dmimo_gym.arrays import Floats
-from dmimo_gym.jit import compiled
+from dmimo_gym.jit import compiled, subkernel
 from dmimo_solvers.problem import QOS_MARGIN, Problem
 
 _LEAST_LOG_POWER = -30.0
@@ -113,7 +113,7 @@ def _maximise(aim: _Aim, log_power: Floats, multipliers: Floats, slope: float) -
         stiffness *= 3.0
 
 
-@compiled
+@subkernel
 def _evaluate(
     aim: _Aim, log_power: Floats, multipliers: Floats, stiffness: float, terms: _Terms
 ) -> float:
@@ -142,7 +142,7 @@ def _evaluate(
     return value
 
 
-@compiled
+@subkernel
 def _newton_step(aim: _Aim, log_power: Floats, terms: _Terms, step: Floats) -> float:
     """Fill in a truncated Newton step for the powers off their bounds. Return its linear gain."""
     count, cross = len(log_power), aim.cross
@@ -198,7 +198,7 @@ def _newton_step(aim: _Aim, log_power: Floats, terms: _Terms, step: Floats) -> f
     return promised
 
 
-@compiled
+@subkernel
 def _multiply(matrix: Floats, vector: Floats, out: Floats) -> None:
     for row in range(len(out)):
         total = 0.0
@@ -207,7 +207,7 @@ def _multiply(matrix: Floats, vector: Floats, out: Floats) -> None:
         out[row] = total
 
 
-@compiled
+@subkernel
 def _multiply_transposed(matrix: Floats, vector: Floats, out: Floats) -> None:
     for column in range(len(out)):
         out[column] = 0.0

@@ -10,7 +10,7 @@ from dmimo_gym import jit
 
 INNER = """
 from typing import NamedTuple
-from dmimo_gym.jit import compiled, inlined
+from dmimo_gym.jit import compiled, subkernel
 
 SCALE = 2.0
 
@@ -18,9 +18,13 @@ class Pair(NamedTuple):
     left: float
     right: float
 
+@subkernel
+def offset():
+    return 1.0
+
 @compiled
 def scaled(value):
-    return SCALE * value + 1.0
+    return SCALE * value + offset()
 
 def unrelated():
     return "before"
@@ -57,10 +61,10 @@ def run(tmp_path, monkeypatch):
 @pytest.mark.parametrize(
     ("old", "new", "expected"),
     [
-        ("+ 1.0", "+ 5.0", (22.0, False)),
+        ("+ offset()", "+ 5.0", (22.0, False)),
         ("SCALE = 2.0", "SCALE = 3.0", (28.0, False)),
         ("left: float\n    right: float", "right: float\n    left: float", (18.0, False)),
-        ("@compiled", "@inlined", (18.0, False)),
+        ("return 1.0", "return 2.0", (19.0, False)),
         ("before", "after", (18.0, True)),
     ],
 )

@@ -22,13 +22,20 @@ from dmimo_solvers.feasibility import least_power
 from dmimo_solvers.problem import Problem
 
 
+def surrogate_se(auxiliaries, scores, se_per_nat):
+    """The paper's lower bound on each UE's SE, away from where the auxiliaries were taken."""
+    constant = se_per_nat * (np.log1p(auxiliaries.sinr) - auxiliaries.sinr)
+    loss = auxiliaries.weight**2 * (scores.signal + scores.interference)
+    return constant + auxiliaries.reach(se_per_nat) * np.sqrt(scores.signal) - loss
+
+
 def test_the_surrogate_touches_the_objective_and_lies_below_it():
     problem, rng = Problem(drops(1, "small")[0]), np.random.default_rng(0)
     here, *elsewhere = (problem.score(rng.random((8, 16)), rng.random(8)) for _ in range(20))
     auxiliaries = Auxiliaries.at(here.signal, here.interference, problem.se_per_nat)
 
     def surrogate(scores):
-        return auxiliaries.surrogate_se(scores.signal, scores.interference, problem.se_per_nat)
+        return surrogate_se(auxiliaries, scores, problem.se_per_nat)
 
     np.testing.assert_allclose(surrogate(here), here.se, rtol=1e-12)
     assert all((surrogate(scores) <= scores.se).all() for scores in elsewhere)
@@ -43,7 +50,7 @@ def test_the_blocks_are_the_surrogate_up_to_a_constant():
 
     def rise(new_links, new_power):
         scores = problem.score(new_links, new_power)
-        se = auxiliaries.surrogate_se(scores.signal, scores.interference, problem.se_per_nat)
+        se = surrogate_se(auxiliaries, scores, problem.se_per_nat)
         return se - here.se - 0.001 * (new_links - links).sum(axis=1)
 
     block = PowerBlock.at(problem, *problem.coupling(links), power, np.zeros(8))

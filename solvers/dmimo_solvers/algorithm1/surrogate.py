@@ -27,12 +27,6 @@ class Auxiliaries:
         """Return the coefficient of the square root of each UE's signal."""
         return 2 * self.weight * np.sqrt(se_per_nat * (1 + self.sinr))
 
-    def surrogate_se(self, signal: Floats, interference: Floats, se_per_nat: float) -> Floats:
-        """Return the lower bound on each UE's SE at another point."""
-        constant = se_per_nat * (np.log1p(self.sinr) - self.sinr)
-        loss = self.weight**2 * (signal + interference)
-        return constant + self.reach(se_per_nat) * np.sqrt(signal) - loss
-
 
 class PowerBlock(NamedTuple):
     """Maximise `reward @ sqrt(power) - cost @ power` in [0, 1], with `qos @ power >= need`."""

@@ -3,7 +3,7 @@
 import numpy as np
 
 from dmimo_gym.arrays import Flags, Floats
-from dmimo_gym.jit import compiled
+from dmimo_gym.jit import compiled, subkernel
 from dmimo_gym.model.uplink.sinr import Channel, LinkTerms, link_terms, received_power
 from dmimo_solvers.local_search.link_search.merit import (
     LEAST_GAIN,
@@ -38,7 +38,7 @@ def improve(channel: Channel, links: Flags, power: Floats, values: LinkValues, m
     return changes
 
 
-@compiled
+@subkernel
 def _climb(terms: LinkTerms, choice: Choice, on: Floats, swaps: int) -> float:
     """Make the best move in `on` until none helps. Return what the links are then worth."""
     amplitude, spread = terms
@@ -76,7 +76,7 @@ def _climb(terms: LinkTerms, choice: Choice, on: Floats, swaps: int) -> float:
     return priced_log_merit(sinr, choice, on)
 
 
-@compiled
+@subkernel
 def _flip(terms: LinkTerms, on: Floats, sums: Floats, link: int) -> float:
     """Switch a link, and return 1 if that added it or -1 if it dropped it."""
     sign = 1 - 2 * on[link]
@@ -87,7 +87,7 @@ def _flip(terms: LinkTerms, on: Floats, sums: Floats, link: int) -> float:
     return sign
 
 
-@compiled
+@subkernel
 def _flip_merits(
     terms: LinkTerms, choice: Choice, on: Floats, sums: Floats, merits: Floats
 ) -> float:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dmimo_gym.arrays import Flags, Floats
-from dmimo_gym.jit import compiled
+from dmimo_gym.jit import compiled, subkernel
 from dmimo_gym.model.uplink.receivers.lsfd import decorrelate, whiten
 from dmimo_gym.model.uplink.sinr import Channel, link_terms, received_power
 from dmimo_solvers.local_search.link_search.merit import (
@@ -44,7 +44,7 @@ def improve(channel: Channel, links: Flags, power: Floats, values: LinkValues, m
     return changes
 
 
-@compiled
+@subkernel
 def _climb(basis: Floats, residual: Floats, sinr: float, choice: Choice, swaps: int) -> None:
     """Make the best move until none helps. The first three are as `decorrelate` leaves them."""
     on, discount, count = choice.on, choice.discount, len(residual)
@@ -105,7 +105,7 @@ def _refit(basis: Floats, fit: _Fit, link: int, sign: float, overlap: Floats, af
     return step * residual**2
 
 
-@compiled
+@subkernel
 def _flip_merits(fit: _Fit, sinr: float, choice: Choice, merits: Floats) -> None:
     on, discount, refund = choice.on, choice.discount, choice.refund
     for link in range(len(merits)):

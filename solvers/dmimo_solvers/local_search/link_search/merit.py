@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dmimo_gym.arrays import Flags, Floats, Integers
-from dmimo_gym.jit import compiled
+from dmimo_gym.jit import compiled, subkernel
 
 LEAST_GAIN = 1 + 1e-10  # a move must multiply the merit by more than this
 MOVES_PER_LINK = 4  # rounding errors could make an unlimited climb cycle
@@ -44,7 +44,7 @@ class Choice(NamedTuple):
     floor: float
 
 
-@compiled
+@subkernel
 def choice_of(ue: int, links: Flags, values: LinkValues, moves: Moves) -> Choice:
     """Return a UE's links, and the best of the APs that have room for it."""
     served, room = links[ue], moves.room
@@ -72,7 +72,7 @@ def merit(sinr: float, offset: float, floor: float) -> float:
     return offset + sinr if sinr >= floor else _BELOW_FLOOR * sinr
 
 
-@compiled
+@subkernel
 def priced_log_merit(sinr: float, choice: Choice, on: Floats) -> float:
     """Return what the links `on`, which give this SINR, are worth after their prices, in nats."""
     total, product = 0.0, merit(sinr, choice.offset, choice.floor) + 1e-200
@@ -84,7 +84,7 @@ def priced_log_merit(sinr: float, choice: Choice, on: Floats) -> float:
     return total + np.log(product)
 
 
-@compiled
+@subkernel
 def take_least_useful(merits: Floats, on: Floats) -> int:
     """Return the link whose loss leaves the highest merit, or -1, and strike it from `merits`."""
     found, highest = -1, -1.0
@@ -96,7 +96,7 @@ def take_least_useful(merits: Floats, on: Floats) -> int:
     return found
 
 
-@compiled
+@subkernel
 def store(served: Flags, aps: Integers, on: Floats, room: Integers) -> int:
     """Write a UE's links back, and count the changes."""
     changes = 0
