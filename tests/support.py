@@ -8,6 +8,9 @@ import time
 import dmimo_gym
 
 DMIMO = [sys.executable, "-m", "dmimo_gym"]
+# The policies for the tasks of suite 1, which the leaderboard lists. Others are for other tasks.
+_OTHERS = {"search-robust", "specialist"}
+SUITE_1_POLICIES = [name for name in dmimo_gym.policy_names() if name not in _OTHERS]
 
 
 def drops(count, scenario=None, **fields):

@@ -18,9 +18,9 @@ import numpy as np
 import pytest
 from nbclient import NotebookClient
 from scipy.io import savemat
-from support import drops, run_python
+from support import SUITE_1_POLICIES, drops, run_python
 
-from dmimo_gym import __version__, load_scenario, policy_names
+from dmimo_gym import __version__, load_scenario
 from dmimo_gym.evaluation.benchmark.solutions import digest, read_best_known
 from dmimo_gym.evaluation.benchmark.suite import SUITE
 
@@ -148,7 +148,7 @@ def test_the_leaderboard_is_that_of_its_stored_run_and_of_the_shipped_solutions(
     stored = ROOT / "docs/leaderboard.json"
     assert dmimo("leaderboard", stored).out == (ROOT / "docs/leaderboard.md").read_text()
     results = json.loads(stored.read_text())
-    assert results["policies"] == policy_names()
+    assert results["policies"] == SUITE_1_POLICIES
     for task, best in results["best_known"].items():
         assert best["digest"] == digest(read_best_known(SUITE[task]))
         assert not any(own[task]["beats_best_known"] for own in results["results"].values())

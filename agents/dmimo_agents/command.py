@@ -19,11 +19,12 @@ DEFAULT_STEPS = {
     "stock-sac": 5_000,
 }
 FINE_TUNING_STEPS = 40_000
+ALGORITHMS = (*DEFAULT_STEPS, "specialist")
 
 
 @shared.with_gain_file("networks")
 def train(
-    algorithm: Annotated[str, Argument(help=f"{', '.join(DEFAULT_STEPS)}.")] = "graph",
+    algorithm: Annotated[str, Argument(help=f"{', '.join(ALGORITHMS)}.")] = "graph",
     out: Annotated[Path | None, Option(help="A new folder. Default: runs/ALGORITHM.")] = None,
     steps: Annotated[
         int | None, Option(help="Environment steps. The default suits the algorithm.")
@@ -54,13 +55,21 @@ def train(
     """Train an agent: the graph network by policy gradient or PPO, or SB3's stock MLP.
 
     generalist learns from a mixture of tasks, unless you name a scenario, settings or networks.
+    specialist remakes the shipped agent of that name for the task that you name.
     """
-    check_choices("algorithm", [algorithm], DEFAULT_STEPS)
+    check_choices("algorithm", [algorithm], ALGORITHMS)
     task = shared.build_task(env, scenario, shared.parse_fields(assignments), gain_file, seed)
     require_extra("agents", "torch", "stable_baselines3")
+    from dmimo_agents.specialists import specialist_for
     from dmimo_agents.training.plan import Start, TrainingPlan
     from dmimo_agents.training.run import run_training
 
+    out = out or Path("runs", algorithm)
+    if algorithm == "specialist":
+        recipe = specialist_for(task)
+        algorithm, start = recipe.algorithm, start or recipe.start
+        steps = recipe.steps if steps is None else steps
+        passes = recipe.passes if passes is None else passes
     if steps is None:
         steps = DEFAULT_STEPS[algorithm] if start is None else FINE_TUNING_STEPS
     mixed = (
@@ -78,7 +87,7 @@ def train(
         passes,
         None if start is None else Start.named(start),
     )
-    result = run_training(plan, out or Path("runs", algorithm), resume)
+    result = run_training(plan, out, resume)
     lines = ", ".join(f"{name} {reward:.2f}" for name, reward in result["references"].items())
     text = (
         f"Validation reward {result['best']['reward']:.2f} at step {result['best']['step']:,} "

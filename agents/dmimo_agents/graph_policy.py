@@ -14,7 +14,7 @@ from torch import Tensor, nn
 
 from dmimo_agents.features import version1, version2
 from dmimo_agents.features.graph import Graph
-from dmimo_agents.features.measurement import Measurement, Situation
+from dmimo_agents.features.measurement import Measurement
 from dmimo_agents.gnn.agent import GraphAgent
 from dmimo_agents.gnn.architecture import ENDS, Architecture
 from dmimo_agents.gnn.network import GraphNetwork, as_batch
@@ -143,7 +143,7 @@ class GraphPolicy(ActorCriticPolicy):
         if self.architecture.version == 1:
             return [version1.build_graph(scenario, *drop) for drop in drops]
         task = make_task(MOBILE_ID if self.architecture.mobile else STATIC_ID, scenario)
-        situations = [Situation(task, *drop) for drop in drops]
+        situations = [self.architecture.situation(task, *drop) for drop in drops]
         count = min(version1.NUM_CANDIDATES, scenario.num_aps)
         measured = (Measurement(one, one.first_decision(), count) for one in situations)
         return list(map(version2.build_graph, measured))

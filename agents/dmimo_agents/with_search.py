@@ -8,9 +8,11 @@ import numpy as np
 import dmimo_solvers
 from dmimo_agents.gnn.agent import GraphAgent
 from dmimo_gym.arrays import Singles
+from dmimo_gym.envs.task import Task
 from dmimo_gym.policies.base import HYBRID, BatchPolicy
 from dmimo_solvers.handovers import NEW_LINK_SHARE
 from dmimo_solvers.precision import surviving_float32
+from dmimo_solvers.task_notes import trusted_reports
 
 
 class SearchFromAgent(BatchPolicy):
@@ -21,6 +23,10 @@ class SearchFromAgent(BatchPolicy):
     def __init__(self, env: Any, agent: GraphAgent) -> None:
         super().__init__(env)
         self._agent = agent
+
+    def task_notes(self, task: Task) -> list[str]:
+        """Say how `task` differs from what this policy solves."""
+        return trusted_reports(task)
 
     def act(self, rows: Singles) -> Singles:
         return np.stack(

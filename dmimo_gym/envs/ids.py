@@ -30,6 +30,9 @@ _FP = Lineup(
     ("full-power", "fractional", "fp-power", "fp-association", "fp", "search"), ("fp", "search")
 )
 _SEARCH = Lineup(("full-power", "dcc", "wmmse", "max-min", "fp", "search"), ("search",))
+_ROBUST = Lineup(
+    ("full-power", "dcc", "fp", "search", "search-robust"), ("search", "search-robust")
+)
 
 
 @dataclass(frozen=True)
@@ -38,6 +41,7 @@ class EnvType:
 
     Attributes:
         on_papers_problem, otherwise: The lineups, by the scenario's receiver, goal and cap.
+        on_reports: Any lineup that takes their place under imperfect reports.
     """
 
     id: str
@@ -48,6 +52,7 @@ class EnvType:
     direction: type[Direction] = Uplink
     on_papers_problem: Lineup = _FP
     otherwise: Lineup = _SEARCH
+    on_reports: Lineup | None = None
 
     @property
     def columns(self) -> tuple[Column, ...]:
@@ -93,7 +98,10 @@ def part_settings(stored: Mapping[str, Any]) -> dict[str, Any]:
 
 register(
     EnvType(
-        STATIC_ID, "dmimo_gym.envs.single:DistMIMOEnv", "dmimo_gym.envs.vector:DistMIMOVectorEnv"
+        STATIC_ID,
+        "dmimo_gym.envs.single:DistMIMOEnv",
+        "dmimo_gym.envs.vector:DistMIMOVectorEnv",
+        on_reports=_ROBUST,
     )
 )
 register(
@@ -117,6 +125,7 @@ register(
         "dmimo_gym.envs.vector:DistMIMOPilotsVectorEnv",
         actions=(LINKS, UE_POWER, PILOT_CHOICE),
         on_papers_problem=_SEARCH,
+        on_reports=_ROBUST,
     )
 )
 # Not a task of its own: it plays that of `STATIC_ID`, on which its policies are also scored.

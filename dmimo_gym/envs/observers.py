@@ -2,7 +2,9 @@
 
 from typing import Protocol
 
-from dmimo_gym.arrays import Singles
+import numpy as np
+
+from dmimo_gym.arrays import Floats, Singles
 from dmimo_gym.envs.layout import Layout
 from dmimo_gym.envs.world import World
 from dmimo_gym.model.channel.drops import Drops
@@ -26,3 +28,30 @@ class ExactObserver:
 
     def inferred(self, world: World, layout: Layout, rows: Singles) -> Drops:
         return world.drops
+
+
+class ReportObserver:
+    """Shows each UE's report: its `reported_aps` highest SNRs, after a normal error in dB."""
+
+    def write(self, world: World, layout: Layout, rows: Singles) -> None:
+        scenario, gain = world.scenario, np.empty_like(world.drops.gain)
+        for errors, rng in zip(gain, world.own_rngs("reports"), strict=True):
+            rng.standard_normal(out=errors)
+        gain *= scenario.report_error_db * np.log(10) / 10
+        np.exp(gain, out=gain)
+        gain *= world.drops.gain
+        if scenario.reported_aps and scenario.reported_aps < scenario.num_aps:
+            _keep_highest(gain, scenario.reported_aps)
+        layout.write_channel(rows, gain, world.drops.pilots)
+
+    def inferred(self, world: World, layout: Layout, rows: Singles) -> Drops:
+        snr, pilots = layout.read_channel(rows)
+        without_map = Drops.empty(world.scenario, len(rows))
+        return without_map._replace(gain=snr / world.scenario.data_snr, pilots=pilots)
+
+
+def _keep_highest(gain: Floats, count: int) -> None:
+    """Set all but the `count` highest of each row to 0. Among ties the first stay."""
+    weakest = np.partition(gain, -count, axis=-1)[..., -count, None]
+    above, tied = gain > weakest, gain == weakest
+    gain *= above | (tied & (tied.cumsum(axis=-1) <= count - above.sum(axis=-1, keepdims=True)))

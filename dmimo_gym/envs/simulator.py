@@ -84,9 +84,19 @@ class Simulator:
         return bool(self.world.steps[slot])
 
     def network(self, slot: int) -> Network:
-        """Return the network that an episode shows now."""
+        """Return an episode's true network."""
         scenario = self.tasks_in_play[slot].scenario
         return self._given[slot] or self.world.drops.network(slot, scenario)
+
+    def shown_network(self, slot: int) -> Network:
+        """Return the network that an episode's observation shows. Reports tell no positions."""
+        task, true = self.tasks_in_play[slot], self.network(slot)
+        if task.scenario.exact_reports:
+            return true
+        gain = task.layout.decode_observation(self.rows[slot].ravel()).gain
+        return Network(
+            gain, true.pilots, task.scenario, ap_labels=true.ap_labels, ue_labels=true.ue_labels
+        )
 
     def last_decision(self, slot: int) -> Decision:
         """Return a copy of an episode's last decision, as it was played."""
@@ -161,10 +171,14 @@ class Simulator:
         task, true = self.task, other.world
         world, observed = self.world.part(ONLY, task.scenario, [rng]), other.tasks_in_play[0]
         shown = observed.observer.inferred(true, observed.layout, other.rows)
-        for name in Drops._fields:
+        exact = shown is true.drops
+        if not exact and not task.takes_networks:  # UEs need some map to move on
+            draw_drops(task.scenario, [rng], world.drops)
+        for name in Drops._fields if exact else ("gain", "pilots"):
             getattr(world.drops, name)[:] = getattr(shown, name)
         world.drops.seeds[:] = rng.integers(2**63)
-        given = other._given[0] if shown is true.drops else None
+        mapless = other._given[0] or (not exact and task.takes_networks)
+        given = other.shown_network(0) if mapless else None
         self._given[0] = given and given.replace(scenario=task.scenario)
         self.tasks_in_play[0] = task
         _start(task, world)

@@ -20,7 +20,9 @@ class DistMIMOEnv(TaskHolder, gym.Env[Any, Any]):
     An episode is one drop and one decision, and then terminates.
 
     Observation: flat float32. As `(T, M + pilot_length)`, a UE's row holds its full-power SNR at
-    each AP in dB over 20, within [-10, 10], then its pilot, one-hot.
+    each AP in dB over 20, within [-10, 10], then its pilot, one-hot. With the scenario's
+    `report_error_db` or `reported_aps`, these are the UE's reported SNRs, which also break the
+    action's ties.
 
     Action: flat float32 in [-1, 1], clipped. As `(T, M + 1)`, a link is on where its entry is
     above 0, and the last entry `a` gives the power factor `(a + 1) / 2`. A UE with no link on gets
@@ -53,7 +55,13 @@ class DistMIMOEnv(TaskHolder, gym.Env[Any, Any]):
 
     @property
     def network(self) -> Network:
-        """The network that the last observation shows."""
+        """The network that the last observation shows: under imperfect reports, the reported."""
+        self._check_started()
+        return self._simulator.shown_network(0)
+
+    @property
+    def true_network(self) -> Network:
+        """The network that pays the reward. A policy that is being scored gets `network` here."""
         self._check_started()
         return self._simulator.network(0)
 

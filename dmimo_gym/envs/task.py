@@ -15,7 +15,7 @@ import gymnasium as gym
 from dmimo_gym.envs.directions import Direction, Uplink
 from dmimo_gym.envs.ids import ENV_TYPES, STATIC_ID, TURNS_ID, Lineup, part_settings, settings_keys
 from dmimo_gym.envs.layout import Layout
-from dmimo_gym.envs.observers import ExactObserver, Observer
+from dmimo_gym.envs.observers import ExactObserver, Observer, ReportObserver
 from dmimo_gym.envs.processes.base import Process
 from dmimo_gym.errors import InputError, check_choices, check_keywords
 from dmimo_gym.files.networks import load_networks
@@ -47,7 +47,7 @@ class Task:
     @cached_property
     def observer(self) -> Observer:
         """What stands between the true networks and a policy."""
-        return ExactObserver()
+        return ExactObserver() if self.scenario.exact_reports else ReportObserver()
 
     @cached_property
     def settings(self) -> dict[str, Any]:
@@ -83,6 +83,8 @@ class Task:
     def lineup(self) -> Lineup:
         """The policies that are compared on this task by default."""
         env_type = ENV_TYPES[self.env_id]
+        if env_type.on_reports and not self.scenario.exact_reports:
+            return env_type.on_reports
         return env_type.on_papers_problem if self.scenario.is_papers_problem else env_type.otherwise
 
     @property
@@ -96,6 +98,10 @@ class Task:
     def with_networks(self, networks: Sequence[Network]) -> "Task":
         """Return this task on other networks of its scenario, or with none on drawn ones."""
         return dataclasses.replace(self, networks=tuple(networks))
+
+    def for_policies(self) -> "Task":
+        """Return this task without its given networks, if a policy may see only their reports."""
+        return self if self.scenario.exact_reports else self.with_networks(())
 
     def copy(self) -> "Task":
         """Return an equal task that shares nothing that could be changed."""
@@ -214,8 +220,11 @@ def _given_networks(
 
 
 def make_env(task: Task) -> Any:
-    """Return a new scalar environment without wrappers. It keeps at most one given network."""
-    keywords = task.with_networks(task.networks[:1]).env_keywords()
+    """Return a new scalar environment without wrappers, which a policy may hold.
+
+    It keeps at most one given network.
+    """
+    keywords = task.with_networks(task.networks[:1]).for_policies().env_keywords()
     return gym.make(task.env_id, disable_env_checker=True, **keywords).unwrapped
 
 

@@ -96,6 +96,12 @@ class DistMIMOVectorEnv(TaskHolder, VectorEnv[Singles, Any, Any]):
     def networks(self) -> list[Network]:
         """The networks that the last observations show."""
         self._check_started()
+        return [self._simulator.shown_network(slot) for slot in range(self.num_envs)]
+
+    @property
+    def true_networks(self) -> list[Network]:
+        """The networks that pay the rewards, which differ under imperfect reports."""
+        self._check_started()
         return [self._simulator.network(slot) for slot in range(self.num_envs)]
 
     def reset(

@@ -11,7 +11,7 @@ from dmimo_gym.errors import InputError
 from dmimo_gym.evaluation.decider import Decider
 from dmimo_gym.model.channel.pilots import assign_pilots
 from dmimo_gym.model.network import Network
-from dmimo_gym.model.scenario import MAX_PILOTS
+from dmimo_gym.model.scenario import EXACT_REPORTS, MAX_PILOTS
 
 
 class _Variant(NamedTuple):
@@ -22,6 +22,10 @@ class _Variant(NamedTuple):
 
 def qos_remedies(network: Network, choose_pilots: bool = False) -> list[str]:
     """Return changes under which `search` was seen to meet every UE's QoS."""
+    if not network.scenario.exact_reports:  # or a trial would show only the luck of its errors
+        (exact,) = _changed(network, [EXACT_REPORTS])
+        advice = qos_remedies(exact.network, choose_pilots)
+        return [f"With exact reports ({exact.flags}):", *(f"  {line}" for line in advice)]
 
     def feasible(variant: _Variant) -> bool:
         env_id = PILOTS_ID if choose_pilots or variant.choose_pilots else STATIC_ID

@@ -134,6 +134,7 @@ def _caption(points: Sequence[Results]) -> str:
 def _described(scenario: dict[str, Any]) -> list[str]:
     nulled, cap = scenario.get("zero_forced_pilots", 0), scenario.get("max_ues_per_ap")
     goal = scenario.get("goal", "sum-se")  # version 1 has none of the four
+    error_db, reported = scenario.get("report_error_db"), scenario.get("reported_aps")
     return [
         f"{scenario['num_aps']} APs",
         f"{scenario['num_ues']} UEs",
@@ -142,6 +143,8 @@ def _described(scenario: dict[str, Any]) -> list[str]:
         "LSFD" if scenario.get("decoding") == "lsfd" else "",
         f"at most {cap} {'UE' if cap == 1 else 'UEs'} per AP" if cap else "",
         f"goal {goal}" if goal != "sum-se" else "",
+        f"reports of {reported} {'AP' if reported == 1 else 'APs'}" if reported else "",
+        f"{error_db:g} dB of report error" if error_db else "",
     ]
 
 

@@ -14,7 +14,8 @@ from dmimo_gym.storage import PathLike, check_version
 
 FORMAT_VERSION = 1
 _MAX_BYTES = 1_000_000
-_OPTIONAL_FIELDS = ("fixed_aps", "max_ues_per_ap", "area_side_m")  # TOML has no None but "none"
+# TOML has no None, so these take "none".
+_OPTIONAL_FIELDS = ("fixed_aps", "max_ues_per_ap", "area_side_m", "reported_aps")
 _AREA_FIELDS = ("area_side_m", "wrap_around")
 
 ScenarioLike = Scenario | Mapping[str, Any] | PathLike | None

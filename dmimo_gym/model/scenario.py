@@ -30,6 +30,7 @@ DECODING_NAMES = ("equal", "lsfd")
 GOAL_NAMES = ("sum-se", "proportional-fair", "max-min", "energy-efficiency")
 FUNCTION_FIELDS = ("propagation", "pilot_assignment", "goal")  # these may name a user's code
 PROBLEM_FIELDS = ("decoding", "zero_forced_pilots", "goal", "max_ues_per_ap")
+EXACT_REPORTS: dict[str, Any] = {"report_error_db": 0.0, "reported_aps": None}
 
 _THERMAL_NOISE_MW_PER_HZ = 1.380649e-23 * 290.0 * 1e3
 _PLACED_DEFAULTS = {"area_side_m": None, "wrap_around": False}  # where fixed_aps has positions
@@ -54,6 +55,7 @@ _NUMBER_RANGES = {
     "antenna_circuit_w": (0.0, 1e6),
     "fronthaul_fixed_w": (0.0, 1e6),
     "fronthaul_w_per_gbps": (0.0, 1e6),
+    "report_error_db": (0.0, 100.0),
 }
 
 
@@ -90,6 +92,10 @@ class Scenario:
             `num_aps`. With None each drop draws its own APs. `load_scenario` also takes a file.
         wrap_around: Whether the area's opposite edges are joined. It is on by default, but off
             for positions in `fixed_aps`.
+        report_error_db: Standard deviation of the normal error on each SNR that a policy sees,
+            independent for each link and step. Rewards use the true gains.
+        reported_aps: How many of its highest SNRs each UE reports, after the error, or None for
+            all. The rest show as no link.
     """
 
     num_aps: int = 100
@@ -118,6 +124,8 @@ class Scenario:
     fronthaul_w_per_gbps: float = 0.25
     fixed_aps: int | Positions | None = None
     wrap_around: bool = True
+    report_error_db: float = 0.0
+    reported_aps: int | None = None
 
     def __new__(cls, **fields: Any) -> Self:
         for name in fields.keys() - cls.__dataclass_fields__.keys():
@@ -141,8 +149,9 @@ class Scenario:
             values[name] = check_number(name, values[name], *bounds)
         if self.area_side_m is not None:
             values["area_side_m"] = check_number("area_side_m", self.area_side_m, 1e-3, 1e7)
-        if (cap := self.max_ues_per_ap) is not None:
-            values["max_ues_per_ap"] = check_integer("max_ues_per_ap", cap, 1, MAX_UES)
+        for name, most in (("max_ues_per_ap", MAX_UES), ("reported_aps", MAX_APS)):
+            if values[name] is not None:
+                values[name] = check_integer(name, values[name], 1, most)
         values["wrap_around"] = check_flag("wrap_around", self.wrap_around)
         values["area"] = area_of(self.fixed_aps, self.area_side_m, self.wrap_around)
         _check_part("propagation", self.propagation, PROPAGATION_NAMES)
@@ -187,6 +196,11 @@ class Scenario:
     def is_papers_problem(self) -> bool:
         """Whether the receiver and the goal are the paper's, with no cap on an AP's UEs."""
         return all(getattr(self, name) == getattr(Scenario, name) for name in PROBLEM_FIELDS)
+
+    @cached_property
+    def exact_reports(self) -> bool:
+        """Whether a policy sees every true gain."""
+        return not self.report_error_db and (self.reported_aps or MAX_APS) >= self.num_aps
 
     @property
     def runs_own_code(self) -> bool:
@@ -240,20 +254,29 @@ class Scenario:
 
     def changes_from(self, base: "Scenario") -> dict[str, Any]:
         """Return the fields that `base.replace` needs to give this scenario, as in `to_dict`."""
-        mine, theirs = self.to_dict(), base.to_dict()
+        mine, theirs = self.to_dict(), EXACT_REPORTS | base.to_dict()
         if isinstance(self.fixed_aps, tuple):
             theirs["num_aps"] = self.num_aps
         if are_positions(self.fixed_aps) != are_positions(base.fixed_aps):
             usual = _PLACED_DEFAULTS if are_positions(self.fixed_aps) else vars(Scenario)
             theirs |= {name: usual[name] for name in _PLACED_DEFAULTS}
-        return {name: value for name, value in mine.items() if value != theirs[name]}
+        return {name: v for name, v in (mine | self._reports).items() if v != theirs[name]}
 
     def to_dict(self) -> dict[str, Any]:
-        """Return the fields as values that JSON can hold, with functions by name."""
-        values = {name: getattr(self, name) for name in SCENARIO_FIELDS}
+        """Return the fields as values that JSON can hold, with functions by name.
+
+        The two fields of the reports are left out while both have their defaults, so that such a
+        scenario is stored just as earlier releases store and read it.
+        """
+        left_out = EXACT_REPORTS if self._reports == EXACT_REPORTS else {}
+        values = {name: getattr(self, name) for name in SCENARIO_FIELDS if name not in left_out}
         if isinstance(self.fixed_aps, tuple):
             values["fixed_aps"] = [list(position) for position in self.fixed_aps]
         return {name: reference_to(v) if callable(v) else v for name, v in values.items()}
+
+    @property
+    def _reports(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in EXACT_REPORTS}
 
 
 def _check_part(field: str, part: object, names: tuple[str, ...]) -> None:
@@ -281,4 +304,5 @@ NAMED_SCENARIOS = {
     "max-min": Scenario(decoding="lsfd", goal="max-min"),
     "energy": Scenario(decoding="lsfd", goal="energy-efficiency"),
     "capped": Scenario(decoding="lsfd", max_ues_per_ap=2),
+    "reports": Scenario(report_error_db=3, reported_aps=8),
 }

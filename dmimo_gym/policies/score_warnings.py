@@ -7,7 +7,7 @@ from typing import Any
 from dmimo_gym.envs.ids import part_settings
 from dmimo_gym.envs.task import Task
 from dmimo_gym.model.network import fingerprint
-from dmimo_gym.model.scenario import Scenario
+from dmimo_gym.model.scenario import EXACT_REPORTS, Scenario
 
 _LONGEST_VALUE = 40
 
@@ -31,8 +31,12 @@ def score_warnings(label: str, policy: Any, task: Task) -> list[str]:
     trained_on = getattr(policy, "trained_on", None)
     if isinstance(trained_on, Mapping) and (changed := _differences(trained_on, task)):
         found.append(f"{label} was trained under other settings: {'; '.join(changed)}")
+    shown = task.for_policies()
+    if trained_on and not seen and len(shown.networks) < len(task.networks):
+        # Its notes would compare the gains with those of its training, but may not see them.
+        found.append(f"{label} was trained on drawn networks, whose gains may be unlike these")
     if notes := getattr(policy, "task_notes", None):
-        found += [f"{label} {note}" for note in notes(task.copy())]
+        found += [f"{label} {note}" for note in notes(shown.copy())]
     return list(dict.fromkeys(found))
 
 
@@ -54,7 +58,8 @@ def _differences(trained_on: Mapping[str, Any], task: Task) -> list[str]:
 def _flat(task: Mapping[str, Any]) -> dict[str, Any]:
     """Return a task's settings in one dict, with tuples as the lists that a file holds."""
     env = {"the environment": task["env"]} if "env" in task else {}
-    return json.loads(json.dumps({**env, **task["scenario"], **part_settings(task)}))
+    settings = {**env, **EXACT_REPORTS, **task["scenario"], **part_settings(task)}
+    return json.loads(json.dumps(settings))
 
 
 def _shown(value: Any) -> str:

@@ -4,7 +4,13 @@ from dmimo_solvers.algorithm1.loop import fp, fp_association, fp_converged, fp_p
 from dmimo_solvers.algorithm1.solution import FpSolution, RelaxedSolution
 from dmimo_solvers.baselines.power import max_min, wmmse
 from dmimo_solvers.baselines.rules import dcc, fractional, full_power, strongest
-from dmimo_solvers.local_search import search, search_deep, search_handover, search_power
+from dmimo_solvers.local_search import (
+    search,
+    search_deep,
+    search_handover,
+    search_power,
+    search_robust,
+)
 from dmimo_solvers.solution import Solution
 
 __all__ = [
@@ -23,6 +29,7 @@ __all__ = [
     "search_deep",
     "search_handover",
     "search_power",
+    "search_robust",
     "strongest",
     "wmmse",
 ]

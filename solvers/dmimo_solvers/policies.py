@@ -26,6 +26,7 @@ class Solver(NamedTuple):
     solve: Callable[..., Solution]
     notes: Callable[[Task], list[str]]  # how a task differs from what it solves
     aims_at_qos: bool = False  # an optimiser does, and a rule does not
+    trusts_reports: bool = True
 
 
 class SolverPolicy(NetworkPolicy):
@@ -42,12 +43,14 @@ class SolverPolicy(NetworkPolicy):
                 raise InputError(f"choose_pilots needs {PILOTS_ID}, not {task.env_id}")
         solve: Callable[[Network], Solution] = partial(solver.solve, **options)
         super().__init__(env, partial(surviving_float32, solve) if solver.aims_at_qos else solve)
-        self._notes, self._keeps_pilots = solver.notes, not options.get("choose_pilots")
+        self._solver, self._keeps_pilots = solver, not options.get("choose_pilots")
         self.kind = OPTIMISER if solver.aims_at_qos else RULE
 
     def task_notes(self, task: Task) -> list[str]:
         """Say how `task` differs from what this policy solves."""
-        return self._notes(task) + (task_notes.suggested_pilots(task) if self._keeps_pilots else [])
+        pilots = task_notes.suggested_pilots(task) if self._keeps_pilots else []
+        reports = task_notes.trusted_reports(task) if self._solver.trusts_reports else []
+        return self._solver.notes(task) + pilots + reports
 
 
 def _rule(solve: Callable[..., Solution], notes: Callable[[Task], list[str]]) -> Callable[..., Any]:
@@ -60,7 +63,9 @@ def _optimiser(
     return partial(SolverPolicy, Solver(solve, notes, aims_at_qos=True))
 
 
-full_power = _rule(dmimo_solvers.full_power, task_notes.papers_problem)
+full_power = partial(
+    SolverPolicy, Solver(dmimo_solvers.full_power, task_notes.papers_problem, trusts_reports=False)
+)
 fractional = _rule(dmimo_solvers.fractional, task_notes.papers_problem)
 strongest = _rule(dmimo_solvers.strongest, task_notes.fixed_links)
 dcc = _rule(dmimo_solvers.dcc, task_notes.fixed_links)
@@ -73,6 +78,10 @@ fp_association = _optimiser(dmimo_solvers.fp_association, task_notes.papers_prob
 search = _optimiser(dmimo_solvers.search, task_notes.none)
 search_deep = _optimiser(dmimo_solvers.search_deep, task_notes.none)
 search_power = _optimiser(dmimo_solvers.search_power, task_notes.fixed_links)
+search_robust = partial(
+    SolverPolicy,
+    Solver(dmimo_solvers.search_robust, task_notes.none, aims_at_qos=True, trusts_reports=False),
+)
 
 
 class SearchHandoverPolicy(BatchPolicy):
@@ -91,7 +100,7 @@ class SearchHandoverPolicy(BatchPolicy):
 
     def task_notes(self, task: Task) -> list[str]:
         """Say how `task` differs from what this policy solves."""
-        return task_notes.suggested_pilots(task)
+        return task_notes.suggested_pilots(task) + task_notes.trusted_reports(task)
 
     def act(self, rows: Singles) -> Singles:
         actions = []

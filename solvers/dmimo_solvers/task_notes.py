@@ -13,6 +13,11 @@ def suggested_pilots(task: Task) -> list[str]:
     return ["keeps the suggested pilots"] if task.choose_pilots else []
 
 
+def trusted_reports(task: Task) -> list[str]:
+    """For a policy that makes no allowance for imperfect reports."""
+    return [] if task.scenario.exact_reports else ["takes the reports for the true gains"]
+
+
 def fixed_links(task: Task) -> list[str]:
     """For a solver whose links know nothing of caps."""
     cap = task.scenario.max_ues_per_ap

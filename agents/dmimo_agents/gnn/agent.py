@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from dmimo_agents.features import version1, version2
-from dmimo_agents.features.measurement import Measurement, Situation
+from dmimo_agents.features.measurement import Measurement
 from dmimo_agents.gnn.architecture import MAX_PASSES
 from dmimo_agents.gnn.inference import FrozenNetwork, Weights
 from dmimo_agents.gnn.passes import act_on
@@ -15,7 +15,7 @@ from dmimo_gym.arrays import Flags, Floats, Integers, Singles
 from dmimo_gym.envs.task import Task
 from dmimo_gym.errors import InputError, check_integer
 from dmimo_gym.policies.base import BatchPolicy
-from dmimo_solvers.task_notes import suggested_pilots
+from dmimo_solvers.task_notes import suggested_pilots, trusted_reports
 
 
 class GraphAgent(BatchPolicy):
@@ -54,6 +54,8 @@ class GraphAgent(BatchPolicy):
         """Say where `task` is outside what the weights were trained on."""
         outside = self._training_range.outside(task)
         notes = [f"is outside the range of its training: {'; '.join(outside)}"] if outside else []
+        if not self._architecture.ends.estimates:
+            notes += trusted_reports(task)
         return notes + suggested_pilots(task)
 
     def act(self, rows: Singles) -> Singles:
@@ -71,7 +73,7 @@ class GraphAgent(BatchPolicy):
         return self.layout.join_actions(links, 2 * np.exp(np.minimum(log_power, 0)) - 1)
 
     def _in_passes(self, snr: Floats, pilots: Integers, last_links: Flags) -> Singles:
-        situation = Situation(self._built_for, snr, pilots, last_links)
+        situation = self._architecture.situation(self._built_for, snr, pilots, last_links)
         decision = situation.first_decision()
         for _ in range(self.passes):
             measured = Measurement(situation, decision, decision.num_candidates())

@@ -4,6 +4,10 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from dmimo_agents.features import version1, version2
+from dmimo_agents.features.measurement import Situation
+from dmimo_gym.arrays import Flags, Floats, Integers
+from dmimo_gym.envs.task import Task
+from dmimo_solvers.reports import Estimator
 
 LOGIT_SCALE = 4.0
 POWER_SCALE = 0.3
@@ -19,12 +23,14 @@ class Ends(NamedTuple):
     num_power_bases: int
     kept_logit: float  # what the decision that is being corrected adds to a link's logit
     centred: bool  # whether changes of power are taken from the UEs' mean
+    estimates: bool = False  # whether inputs are measured on gains estimated from the reports
 
 
 ENDS = {
     1: Ends(version1.NUM_LINK_INPUTS, version1.NUM_UE_INPUTS, 1, 2.0, centred=True),
     2: Ends(version2.NUM_LINK_INPUTS, version2.NUM_UE_INPUTS, version2.NUM_POWER_BASES, 0.5, False),
 }
+ENDS[3] = ENDS[2]._replace(estimates=True)
 
 
 @dataclass(frozen=True)
@@ -48,6 +54,12 @@ class Architecture:
     def ends(self) -> Ends:
         """The ends of this version."""
         return ENDS[self.version]
+
+    def situation(self, task: Task, snr: Floats, pilots: Integers, last_links: Flags) -> Situation:
+        """Return what it makes of one observation."""
+        if self.ends.estimates:
+            snr = Estimator().gains(snr, task.scenario)
+        return Situation(task, snr, pilots, last_links)
 
     def shapes(self) -> dict[str, tuple[int, ...]]:
         """Return the name and shape of each tensor."""

@@ -18,7 +18,7 @@ from dmimo_gym.errors import check_integer
 from dmimo_gym.storage import atomic_path, check_version
 
 FORMAT = "dmimo-gym-graph-weights"
-FORMAT_VERSION = 2  # the newest. A file has the version of its network's inputs.
+FORMAT_VERSION = 3  # the newest. A file has the version of its network's inputs.
 _EXTRA = "extra."
 
 

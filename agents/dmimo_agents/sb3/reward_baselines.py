@@ -11,7 +11,7 @@ from stable_baselines3.common.vec_env import DummyVecEnv, VecEnv, VecEnvWrapper
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 
 from dmimo_agents.sb3.vec_env import DistMIMOVecEnv
-from dmimo_gym import Layout, Policy, Scenario, make_policy
+from dmimo_gym import Layout, Network, Policy, Scenario, make_policy
 from dmimo_gym.envs.task import make_env, task_of
 from dmimo_gym.policies.adapters.wrapped.refusal import refuse_changes
 from dmimo_gym.policies.pilots import keeping_pilots
@@ -21,7 +21,8 @@ from dmimo_gym.policies.registry import pinned
 class RuleBaseline(VecEnvWrapper):
     """Subtracts the reward that the policy named `rule` earns on the same network.
 
-    The rule pays for no handovers, and keeps the suggested pilots.
+    The rule pays for no handovers, and keeps the suggested pilots. Under imperfect reports it
+    decides from the reports, and is paid by the true network.
 
     `env` may be a Gymnasium environment or a `VecEnv`. Its wrappers
     may change the actions, but those that change observations or rewards go around this one.
@@ -44,7 +45,9 @@ class RuleBaseline(VecEnvWrapper):
         scenarios = self._scenarios_in_play()
         if len(self._rules) > len(scenarios):  # a curriculum has moved on
             self._rules = {s: rule for s, rule in self._rules.items() if s in scenarios}
-        baselines = list(map(self._earned, scenarios, self._observations))
+        exact = all(scenario.exact_reports for scenario in scenarios)
+        paying = [None] * self.num_envs if exact else self.venv.get_attr("true_network")
+        baselines = list(map(self._earned, scenarios, self._observations, paying))
         self._observations, rewards, ended, infos = self.venv.step_wait()
         return self._observations, _less(rewards, np.array(baselines), infos), ended, infos
 
@@ -62,10 +65,11 @@ class RuleBaseline(VecEnvWrapper):
             self._rules[scenario] = env.layout, make_policy(self._name, env)
         return self._rules[scenario]
 
-    def _earned(self, scenario: Scenario, observation: np.ndarray) -> float:
+    def _earned(self, scenario: Scenario, observation: np.ndarray, true: Network | None) -> float:
         layout, rule = self._rule_under(scenario)
-        network = layout.decode_observation(observation)
-        return network.evaluate(*layout.decode_action(rule.predict(observation)[0], network)).reward
+        shown = layout.decode_observation(observation)
+        decision = layout.decode_action(rule.predict(observation)[0], shown)
+        return (true or shown).evaluate(*decision).reward
 
 
 class SiblingBaseline(VecEnvWrapper):

@@ -103,8 +103,8 @@ class DistMIMOVecEnv(VecEnv):
         return self.native.render()
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
-        if attr_name == "network":
-            networks = self.native.networks
+        if attr_name in ("network", "true_network"):
+            networks = getattr(self.native, f"{attr_name}s")
             return [networks[index] for index in self._chosen(indices)]
         value = getattr(self.native, _PER_COPY.get(attr_name, attr_name))
         return [value for _ in self._chosen(indices)]

@@ -26,8 +26,12 @@ def link_advantages(before: Measurement, after: Measurement, on: Flags, rounding
     """Return the reward with each candidate link less that without, among the links `on`, (T, C).
 
     With powers fixed, a link changes only its own UE's SE, which counts by the goal's slope.
+
+    Args:
+        before: What the agent saw, which gives the candidates and their prices.
+        after: Its decision, on the true network.
     """
-    situation, se, scenario = before.situation, after.ues.se[:, None], before.situation.scenario
+    situation, se, scenario = after.situation, after.ues.se[:, None], after.situation.scenario
     flips = situation.receiver.flips(situation.channel, before.links.aps, on, after.ues.power)
     ratio = (1 + flips.flipped_sinr) / (1 + flips.sinr[:, None])
     change = situation.setting.se_per_nat * np.log(ratio)

@@ -13,7 +13,12 @@ from dmimo_agents.gnn.architecture import GENERALIST, Architecture
 from dmimo_agents.gnn.network import new_network
 from dmimo_agents.gnn.weights import read_weights, save_weights
 from dmimo_agents.training.plan import TrainingPlan
-from dmimo_agents.training.policy_gradient import FINE_TUNING, PolicyGradient, Settings
+from dmimo_agents.training.policy_gradient import (
+    FINE_TUNING,
+    FINE_TUNING_ON_REPORTS,
+    PolicyGradient,
+    Settings,
+)
 from dmimo_gym import Policy
 
 
@@ -27,7 +32,8 @@ class GraphLearner:
         self._network = new_network(_architecture(plan), plan.seed)
         if plan.start:
             self._network.load_weights(plan.start.weights)
-        settings = FINE_TUNING if plan.start else Settings()
+        fine_tuning = FINE_TUNING if plan.task.scenario.exact_reports else FINE_TUNING_ON_REPORTS
+        settings = fine_tuning if plan.start else Settings()
         self._trainer = PolicyGradient(self._network, plan.draw_task, plan.steps, settings)
 
     def train(
@@ -64,5 +70,7 @@ class GraphLearner:
 
 def _architecture(plan: TrainingPlan) -> Architecture:
     sizes = plan.start.weights.architecture if plan.start else GENERALIST
+    if sizes.version == 2 and not plan.task.scenario.exact_reports:
+        sizes = replace(sizes, version=3)  # the same inputs, on estimated gains
     passes = 1 if plan.algorithm == "graph" else plan.passes or GENERALIST.passes
     return replace(sizes, mobile=plan.mixed or plan.task.layout.mobile, passes=passes)

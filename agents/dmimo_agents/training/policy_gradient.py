@@ -6,7 +6,7 @@ Each pass of a decision is a step of its own, which is credited with what it ear
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import torch
@@ -47,6 +47,7 @@ FINE_TUNING = Settings(
     qos_rounding=(0.01, 0.005),
     entropy_bonus=(0.2, 0.1),
 )
+FINE_TUNING_ON_REPORTS = replace(FINE_TUNING, learning_rate=2e-3)  # there is more to unlearn
 
 
 class _Batch:
@@ -65,6 +66,17 @@ class _Batch:
         self.measured = [
             Measurement(situation, decision, count)
             for situation, decision in zip(self._situations, decisions, strict=True)
+        ]
+
+    def earned(self) -> list[Measurement]:
+        """Return the measured decisions on the true networks, from which rewards come."""
+        if self._true_situations is None:
+            return self.measured
+        return [
+            Measurement(true, decision, seen.links.aps)
+            for true, decision, seen in zip(
+                self._true_situations, self._decisions, self.measured, strict=True
+            )
         ]
 
     def graphs(self) -> list[Graph]:
@@ -95,7 +107,14 @@ class _Batch:
         self._drops = list(
             zip(*layout.read_channel(rows), layout.read_last_links(rows), strict=True)
         )
-        self._situations = [Situation(self.task, *drop) for drop in self._drops]
+        self._situations = [self._architecture.situation(self.task, *drop) for drop in self._drops]
+        self._true_situations: list[Situation] | None = None
+        if not self.task.scenario.exact_reports:
+            true_snr = self._simulator.world.drops.gain * self.task.scenario.data_snr
+            self._true_situations = [
+                Situation(self.task, snr, pilots, last_links)
+                for snr, (_, pilots, last_links) in zip(true_snr, self._drops, strict=True)
+            ]
         self.measure([situation.first_decision() for situation in self._situations])
 
 
@@ -139,8 +158,9 @@ class PolicyGradient:
         before, layout = batch.measured, batch.task.layout
         outputs = logits.detach().numpy(), log_power.detach().numpy()
         batch.measure([act_on(layout, *one)[1] for one in zip(before, *outputs, strict=True)])
-        link_ascent = self._link_ascent(before, batch.measured, outputs[0], progress, rng)
-        power_ascent = self._power_ascent(before, batch.measured, outputs[1], progress)
+        earned = batch.earned()
+        link_ascent = self._link_ascent(before, earned, outputs[0], progress, rng)
+        power_ascent = self._power_ascent(before, earned, outputs[1], progress)
 
         for parameter in self._parameters:
             parameter.grad = None

@@ -42,6 +42,8 @@ PAPER_SETTINGS: dict[str, Any] = {
     "fronthaul_w_per_gbps": 0.25,
     "fixed_aps": None,
     "wrap_around": True,
+    "report_error_db": 0.0,
+    "reported_aps": None,
 }
 _MOVING: dict[str, Any] = {
     "speed_mps": 3.0,

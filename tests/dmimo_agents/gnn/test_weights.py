@@ -7,6 +7,7 @@ from safetensors import safe_open
 from safetensors.torch import load_file, save_file
 
 import dmimo_gym
+from dmimo_agents.gnn.weights import FORMAT_VERSION
 from dmimo_agents.policies import SHIPPED
 
 
@@ -26,7 +27,7 @@ def test_bad_weights_get_one_line(dmimo, tmp_path):
     with safe_open(source, "pt") as file:
         metadata, tensors = file.metadata(), load_file(source)
     (tmp_path / "cut.safetensors").write_bytes(source.read_bytes()[:-100])
-    save_file(tensors, "newer.safetensors", {**metadata, "format_version": "3"})
+    save_file(tensors, "newer.safetensors", {**metadata, "format_version": str(FORMAT_VERSION + 1)})
     save_file(tensors, "foreign.safetensors")
     save_file(dict(list(tensors.items())[1:]), "partial.safetensors", metadata)
     save_file({k: v * np.nan for k, v in tensors.items()}, "nan.safetensors", metadata)

@@ -4,6 +4,7 @@ import pytest
 from stable_baselines3.common.env_util import make_vec_env
 from stable_baselines3.common.evaluation import evaluate_policy
 from stable_baselines3.common.vec_env import VecMonitor
+from support import SUITE_1_POLICIES
 
 import dmimo_gym
 from dmimo_agents import DistMIMOVecEnv
@@ -31,7 +32,7 @@ def test_the_native_vec_env_equals_sb3s_own(env_id, keywords):
             np.testing.assert_equal(info, theirs_info)
 
 
-@pytest.mark.parametrize("name", sorted(set(dmimo_gym.policy_names()) - {"random"}))
+@pytest.mark.parametrize("name", sorted(set(SUITE_1_POLICIES) - {"random"}))
 def test_evaluate_policy_scores_each_policy_as_playing_it_does(name):
     env, single = (
         make_vec_env("DistMIMO-v0", 2, 0, env_kwargs=SMALL),

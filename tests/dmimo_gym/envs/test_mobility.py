@@ -1,6 +1,7 @@
 import gymnasium as gym
 import numpy as np
 import pytest
+from support import SUITE_1_POLICIES
 
 import dmimo_gym
 from dmimo_gym import InputError, wrapped_distance_m
@@ -84,7 +85,7 @@ def test_shadowing_keeps_its_spread_and_decorrelates(propagation, spread_db, hal
 
 
 def test_every_policy_runs_and_pricing_handovers_pays():
-    names = [name for name in dmimo_gym.policy_names() if name != "search-deep"]
+    names = [name for name in SUITE_1_POLICIES if name != "search-deep"]
     short = dmimo_gym.compare(
         names, env="DistMIMOMobile-v0", scenario="small", episode_steps=2, drops=1
     )

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from gymnasium.utils.env_checker import check_env
 from stable_baselines3.common.env_checker import check_env as check_for_sb3
-from support import drops
+from support import SUITE_1_POLICIES, drops
 
 import dmimo_gym
 from dmimo_gym import DictSpaces, InputError, Layout
@@ -74,8 +74,10 @@ def test_actions_do_not_affect_what_is_drawn():
 
 
 @pytest.mark.parametrize("fields", [{"num_aps": 1}, {"num_ues": 1}, {"pilot_length": 20}])
-@pytest.mark.parametrize("name", dmimo_gym.policy_names())
+@pytest.mark.parametrize("name", [*SUITE_1_POLICIES, "search-robust", "specialist"])
 def test_every_policy_is_finite_on_edge_cases(name, fields):
+    if name not in SUITE_1_POLICIES:
+        fields = {**fields, "report_error_db": 3, "reported_aps": 4}
     env = gym.make("DistMIMO-v0", scenario="small", **fields)
     policy = dmimo_gym.make_policy(name, env)
     (network,) = drops(1, "small", **fields)

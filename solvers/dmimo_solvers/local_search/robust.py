@@ -1,0 +1,69 @@
+"""The search on imperfect reports: it estimates the gains, and keeps a margin for QoS."""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from dmimo_gym import Network
+from dmimo_gym.errors import check_flag
+from dmimo_gym.model.network import MAX_SNR_DB
+from dmimo_solvers.local_search import starts, strategy
+from dmimo_solvers.local_search.climber import Climber
+from dmimo_solvers.local_search.point import SearchSpace
+from dmimo_solvers.local_search.searches import search
+from dmimo_solvers.problem import Problem
+from dmimo_solvers.reports import Estimator
+from dmimo_solvers.solution import Solution
+
+
+class Caution(NamedTuple):
+    """Constants that `tests/bench/reports.py` has tuned.
+
+    Attributes:
+        margin_db, margin_per_error: How far above the QoS's SINR it aims: this much, and so much
+            more for each dB of error.
+        unreported_price: As a share of a link's price. Such a link is worth more than its estimate
+            says, since its signal grows with the square of a gain that is very uncertain.
+    """
+
+    margin_db: float = 0.5
+    margin_per_error: float = 0.79
+    unreported_price: float = 0.11
+
+
+def search_robust(network: Network, choose_pilots: bool = False) -> Solution:
+    """Search on a network of reports, whose scenario says how imperfect they are.
+
+    Links that were not reported have a gain of 0 in `network`, and the answer may use them. Its
+    `outcome` is what the reports promise. With exact reports this is `search`.
+
+    Example:
+        >>> reports = Network(gain, pilots, Scenario(reported_aps=8, report_error_db=3))
+        >>> solution = search_robust(reports)
+    """
+    if Problem(network).scenario.exact_reports:
+        return search(network, choose_pilots=choose_pilots)
+    return search_with(Estimator(), Caution(), network, check_flag("choose_pilots", choose_pilots))
+
+
+def search_with(
+    estimator: Estimator, caution: Caution, reports: Network, choose_pilots: bool = False
+) -> Solution:
+    """Search with these constants."""
+    scenario = reports.scenario
+    margin_db = caution.margin_db + caution.margin_per_error * scenario.report_error_db
+    min_se = scenario.prelog * math.log2(1 + scenario.min_sinr * 10 ** (margin_db / 10))
+    gain = estimator.gains(reports.gain.T, scenario).T
+    gain = np.minimum(gain, 10 ** (MAX_SNR_DB / 10) / scenario.data_snr)
+    space = SearchSpace.of(Problem(Network(gain, reports.pilots, scenario.replace(min_se=min_se))))
+    share = np.where(reports.gain.T > 0, 1.0, caution.unreported_price)
+    space, climber = replace(space, link_price=space.link_price * share), Climber()
+    first = space.point(starts.best_few_links(space), space.start_power)
+    strategy.solve(climber, first)
+    if choose_pilots:
+        strategy.solve_with_pilots(climber, first)
+    found = climber.solution()
+    played = reports.replace(scenario=scenario, pilots=found.pilots)
+    return Solution.of(played, found.association.astype(bool), found.power)
