@@ -3,13 +3,20 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet -c constraints.txt -e
 
-.PHONY: demo test lint docs bench
+.PHONY: demo test lowest lint docs bench
 
 demo: $(VENV)/.agents
 	$(BIN)/python examples/train_ppo.py
 
 test: $(VENV)/.dev
 	OMP_NUM_THREADS=1 $(BIN)/pytest -q -n 2
+
+# Each ">=" of the dependencies and the users' extras becomes "==". constraints.txt sets torch.
+lowest:
+	mkdir -p build
+	sed -n '/^dependencies/,/^video/p' pyproject.toml | grep -oE '"[^" ]+>=[0-9.]+' \
+		| sed -E 's/"|\[.*\]//g; s/>=/==/' | grep -v '^torch=' > build/lowest.txt
+	PIP_CONSTRAINT="$$PIP_CONSTRAINT $(CURDIR)/build/lowest.txt" $(MAKE) test VENV=build/lowest
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

@@ -91,9 +91,8 @@ def _describe_kernel(kernel: Any, seen: set[Any]) -> Iterator[str]:
 
 def _describe(value: Any, names: tuple[str, ...], seen: set[Any]) -> Iterator[str]:
     """Yield text for a value that a kernel reads. `names` hold the attributes that it uses."""
-    if hasattr(value, "py_func") or (
-        isinstance(value, FunctionType) and _is_ours(value.__module__)
-    ):
+    is_subkernel = isinstance(value, FunctionType) and _is_ours(value.__module__)
+    if is_subkernel or hasattr(value, "py_func"):
         yield from _describe_kernel(value, seen)
     elif isinstance(value, ModuleType):
         if _is_ours(value.__name__) and (value, names) not in seen:
