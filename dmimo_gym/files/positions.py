@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 
 from dmimo_gym.arrays import Floats
 from dmimo_gym.errors import InputError, check_choices, check_entries
-from dmimo_gym.files.importer.formats import named_arrays
+from dmimo_gym.files.importer.formats import read_variables
+from dmimo_gym.files.importer.formats.cells import is_count
 
 _METRES_PER_UNIT = {
     **dict.fromkeys(["km", "kilometres", "kilometers"], 1e3),
@@ -40,7 +41,7 @@ def read_positions_m(source: Path) -> Floats:
     if colon and file_name and not os.path.exists(source):
         path = source.with_name(file_name)
     try:
-        arrays = named_arrays(path)
+        arrays = _named_arrays(path)
         if path != source:
             check_choices("variable", [variable], arrays)
             positions_m = _from_matrix(variable, arrays[variable])
@@ -50,6 +51,25 @@ def read_positions_m(source: Path) -> Floats:
     except (InputError, OSError) as error:
         raise InputError(f"fixed_aps: {path}: {error}") from None
     return positions_m
+
+
+def _named_arrays(path: Path) -> Arrays:
+    """Return a file's numeric arrays by name, and the columns of a table that has a header."""
+    variables, arrays = read_variables(path), Arrays()
+    for name, variable in variables.items():
+        if table := variable.table:
+            numeric = (table.codes == 0).any(axis=0).nonzero()[0]
+            if any(table.header):
+                labels = (f"{name}.{table.header[column]}".strip(".") for column in numeric)
+                arrays.update(zip(labels, variable.values.T[numeric], strict=True))
+            else:
+                arrays[name] = variable.values[:, numeric]
+        elif variable.values.size:
+            arrays[name] = variable.values
+    problems = [variable.problem for variable in variables.values() if variable.problem]
+    if problems and not arrays:
+        raise InputError(problems[0])
+    return arrays
 
 
 def _from_arrays(arrays: Arrays) -> Floats:
@@ -90,12 +110,11 @@ def _from_matrix(name: str, values: NDArray[Any]) -> Floats:
     if matrix.shape[1] > 3:
         matrix = matrix.T
     if matrix.shape[1] == 3:
-        counts_aps = matrix[0, 0] in (0, 1) and (np.diff(matrix[:, 0]) == 1).all()
-        unused = (
-            "first of three coordinates as the AP's number" if counts_aps else "third as height"
-        )
+        if is_count(matrix[:, 0]):
+            matrix, unused = matrix[:, 1:], "first of three coordinates as the AP's number"
+        else:
+            matrix, unused = matrix[:, :2], "third as height"
         warnings.warn(f"fixed_aps: took the {unused}, which is not used", stacklevel=2)
-        matrix = matrix[:, 1:] if counts_aps else matrix[:, :2]
     return _in_metres(name, matrix)
 
 

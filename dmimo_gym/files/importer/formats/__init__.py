@@ -1,17 +1,12 @@
 """Tell a file's format from its first bytes. Each format yields named arrays, and nothing more."""
 
 import zipfile
-from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
-from numpy.typing import NDArray
-
-from dmimo_gym.errors import InputError, MissingExtraError
-from dmimo_gym.files.importer.formats import hdf5, json_text, matlab, numpy_files, octave
+from dmimo_gym.errors import InputError, MissingExtraError, require_extra
+from dmimo_gym.files.importer.formats import json_text, numpy_files, octave
 from dmimo_gym.files.importer.formats.contents import MAX_BYTES, Variable
 from dmimo_gym.files.importer.formats.delimited import read_delimited
-from dmimo_gym.files.importer.formats.parquet import read_parquet
 from dmimo_gym.files.importer.formats.spreadsheet import read_xlsx
 from dmimo_gym.files.text import check_file, decode
 
@@ -31,7 +26,7 @@ def read_variables(path: Path) -> Variables:
     """Return what a file holds, by name. A format without names gives one variable, named ""."""
     check_file(path, MAX_BYTES)
     try:
-        return _reader(path)(path)
+        return _read_by_format(path)
     except (InputError, MissingExtraError, MemoryError):
         raise
     except Exception as error:  # each library has errors of its own for a damaged file
@@ -40,43 +35,33 @@ def read_variables(path: Path) -> Variables:
         ) from None
 
 
-def named_arrays(path: Path) -> dict[str, NDArray[Any]]:
-    """Return a file's numeric arrays by name, and the columns of a table that has a header."""
-    variables, arrays = read_variables(path), dict[str, NDArray[Any]]()
-    for name, variable in variables.items():
-        if table := variable.table:
-            numeric = (table.codes == 0).any(axis=0).nonzero()[0]
-            if any(table.header):
-                labels = (f"{name}.{table.header[column]}".strip(".") for column in numeric)
-                arrays.update(zip(labels, variable.values.T[numeric], strict=True))
-            else:
-                arrays[name] = variable.values[:, numeric]
-        elif variable.values.size:
-            arrays[name] = variable.values
-    problems = [variable.problem for variable in variables.values() if variable.problem]
-    if problems and not arrays:
-        raise InputError(problems[0])
-    return arrays
-
-
-def _reader(path: Path) -> Callable[[Path], Variables]:
+def _read_by_format(path: Path) -> Variables:
+    """A reader whose library is large or optional is imported only when a file needs it."""
     with path.open("rb") as file:
         head = file.read(520)
     if head.startswith(b"\x93NUMPY"):
-        return numpy_files.read_npy
+        return numpy_files.read_npy(path)
     if head.startswith(b"PK\x03\x04"):
-        return _read_archive
+        return _read_archive(path)
     if b"\x89HDF" in (head[:4], head[512:516]):
-        return hdf5.read_hdf5
+        require_extra("files", "h5py")
+        from dmimo_gym.files.importer.formats.hdf5 import read_hdf5
+
+        return read_hdf5(path)
     if head.startswith(b"PAR1") and b"\0" in head:
-        return read_parquet
+        require_extra("files", "pyarrow")
+        from dmimo_gym.files.importer.formats.parquet import read_parquet
+
+        return read_parquet(path)
     version_4 = path.suffix == ".mat" and head[2:4] == b"\0\0"
     if version_4 or head[124:128] in (b"\x00\x01IM", b"\x01\x00MI"):
-        return matlab.read_mat
+        from dmimo_gym.files.importer.formats.matlab import read_mat
+
+        return read_mat(path)
     for start, kind in _UNREADABLE.items():
         if head.startswith(start):
             raise InputError(f"it is {kind}: save it as {_READABLE}")
-    return _read_text
+    return _read_text(path)
 
 
 def _read_archive(path: Path) -> Variables:

@@ -59,12 +59,7 @@ def all_whole(values: NDArray[Any]) -> bool:
 
 def is_count(values: NDArray[Any]) -> bool:
     """Return whether the values run 0, 1, 2... or 1, 2, 3..."""
-    return (
-        len(values) > 0
-        and values[0] in (0, 1)
-        and all_whole(values)
-        and bool((np.diff(values) == 1).all())
-    )
+    return len(values) > 0 and values[0] in (0, 1) and bool((np.diff(values) == 1).all())
 
 
 class Row(NamedTuple):
@@ -145,6 +140,10 @@ class Grid:
         codes = self.codes[cells]
         texts = {int(column): self.words.texts[codes[column]] for column in codes.nonzero()[0]}
         return Row(self.numbers[cells], texts)
+
+    def text(self, index: int) -> str:
+        """Return one row as a line of text."""
+        return " ".join(self.row(index).cells)
 
     def matrix(self, rows: NDArray[Any], width: int) -> tuple[NDArray[Any], NDArray[np.int32]]:
         """Return the numbers and codes of the chosen rows, filled up with empty cells."""

@@ -1,6 +1,8 @@
-"""What a file holds before any of it is interpreted, and how large it may be."""
+"""What a file holds before it is interpreted: named arrays, and how large they may be."""
 
-from dataclasses import dataclass, field
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,6 +14,7 @@ MAX_VALUES = 100_000_000
 MAX_BYTES = 1_000_000_000  # of a file, and of what a compressed one unpacks to
 LISTED = "items of a list"  # the name of an axis along which like arrays were stacked
 LEVEL_MARK = " / "  # joins the levels of a header of several rows
+MATLAB_OBJECT = "it is a MATLAB object, which only MATLAB reads: save its numbers as a matrix"
 
 
 class TooLargeError(InputError):
@@ -54,11 +57,12 @@ class Variable:
     warnings: tuple[str, ...] = ()
 
 
+@dataclass
 class Budget:
     """Counts a file's contents against the limits. Readers spend before they unpack."""
 
-    def __init__(self) -> None:
-        self.num_values = self.num_bytes = 0
+    num_values: int = 0
+    num_bytes: int = 0
 
     def spend(self, num_values: int = 0, num_bytes: int = 0) -> None:
         """Add to the count, and refuse contents past the limits."""
@@ -75,3 +79,65 @@ def check_size(num_values: int = 0, num_bytes: int = 0) -> None:
         raise TooLargeError(
             f"it unpacks to {num_bytes / 1e6:,.0f} MB, past the limit of {MAX_BYTES / 1e6:,.0f} MB"
         )
+
+
+def flattened(tree: Any, drops_first: bool) -> dict[str, Variable]:
+    """Name the leaves of nested dicts and lists, which are arrays, text or ready variables.
+
+    A dict's member is `name.member`. A list of like arrays is one array with a further axis,
+    first or last as `drops_first` says, and a list of dicts is a dict of such lists.
+    """
+    return {
+        name: replace(_leaf(node, drops_first), drops_first=drops_first)
+        for name, node in _leaves("", tree)
+    }
+
+
+def _leaves(name: str, node: Any) -> Iterator[tuple[str, Any]]:
+    if isinstance(node, list) and node and all(isinstance(item, dict) for item in node):
+        partial = Variable(problem="some items of the list lack it")
+        counts = Counter(key for item in node for key in item)
+        node = {
+            key: [item[key] for item in node] if count == len(node) else partial
+            for key, count in counts.items()
+        }
+    if isinstance(node, dict):
+        for key, value in node.items():
+            yield from _leaves(".".join(filter(None, (name, key))), value)
+    else:
+        yield name, node
+
+
+def _leaf(node: Any, drops_first: bool) -> Variable:
+    if isinstance(node, Variable):
+        return node
+    if isinstance(node, str):
+        return Variable(caption=node)
+    if isinstance(node, list):
+        return stacked([_leaf(item, drops_first) for item in node], drops_first)
+    if isinstance(node, np.ndarray) and node.dtype.kind in "biufc":
+        return Variable(node)
+    return Variable(problem="it holds something other than numbers")
+
+
+def stacked(items: list[Variable], drops_first: bool, axis_name: str = LISTED) -> Variable:
+    """Return like variables as one with a further axis, or as the reason why they are not one."""
+    if not any(item.values.size or item.problem for item in items):
+        return Variable(caption=",".join(item.caption for item in items))
+    first = items[0]
+    for number, item in enumerate(items, 1):
+        if item.problem:
+            return Variable(problem=f"in item {number}, {item.problem}")
+        if item.values.shape != first.values.shape:
+            return Variable(
+                problem=f"its items have unequal shapes, {first.values.shape} and "
+                f"{item.values.shape}, but every drop needs the same numbers of APs and UEs"
+            )
+        if item.axes != first.axes:
+            return Variable(
+                problem=f"item {number} has other labels than the first, or another order"
+            )
+    axes = first.axes or (Axis(),) * first.values.ndim
+    axes = (Axis(axis_name), *axes) if drops_first else (*axes, Axis(axis_name))
+    values = np.stack([item.values for item in items], 0 if drops_first else -1)
+    return Variable(values, axes, first.caption, drops_first)

@@ -1,12 +1,12 @@
-"""Read CSV, TSV and whitespace text."""
+"""Read CSV, TSV and whitespace text, and a matrix as MATLAB or Octave prints it."""
 
 import csv
 import re
 from collections import Counter
 from collections.abc import Iterator
+from itertools import islice
 
 from dmimo_gym.errors import InputError
-from dmimo_gym.files.importer.formats import printout
 from dmimo_gym.files.importer.formats.contents import Variable
 from dmimo_gym.files.importer.formats.tables import read_table
 
@@ -14,29 +14,40 @@ _SAMPLE_LINES = 60
 _COMMA_NUMBER = re.compile(r"\s*[-+\N{MINUS SIGN}]?\d*,\d+([eE][-+]?\d+)?\s*")
 _SPLIT_AT_DECIMAL = re.compile(r"[\t;|] *[-+\N{MINUS SIGN}]?\d+$")
 _NUMBER = re.compile(r"(?i)\s*['\"]?[-+\N{MINUS SIGN}]?(\d*[.,]?\d+\.?(e[-+]?\d+)?|inf)\"?\s*")
+# A printed matrix may have a common factor, and its columns may be wrapped.
+_FACTOR = re.compile(
+    r"(?m)^[ \t]*(?:(\d+\.?\d*e[-+]\d+)[ \t]*\*|Common scale factor is (\S+))[ \t]*$"
+)
+_WRAP = re.compile(r"(?m)^[ \t]*Columns? (\d+)(?: (?:through|and) \d+)?:?[ \t]*$")
+
+Line = tuple[int, list[str]]  # its number in the file, and its cells
 
 
 def read_delimited(text: str) -> Variable:
     """Return the text's table. Comments at its top count as titles."""
-    rows = _text_cells(text)
-    variable = read_table(printout.undone(rows) if printout.MARK.search(text) else rows)
+    rows, has_factor = _text_cells(text), _FACTOR.search(text)
+    variable = read_table(_unprinted(rows) if has_factor or _WRAP.search(text) else rows)
     comments = re.findall(r"^ *[#%] *(.*)", text[:4000], re.MULTILINE)
     header = set(variable.table.header) if variable.table else set()
     titles = [line for line in comments if not header.issuperset(re.findall(r"[^,;\s]+", line))]
     variable.caption = "\n".join([*titles, variable.caption]).strip()
-    if printout.SCALE.search(text):
-        variable.warnings += (printout.SCALE_WARNING,)
+    if has_factor:
+        variable.warnings += (
+            "applied the common factor of a printed matrix, in which weak links have lost digits "
+            "or become 0: save the variable itself",
+        )
     return variable
 
 
-def _text_cells(text: str) -> Iterator[tuple[int, list[str]]]:
+def _text_cells(text: str) -> Iterator[Line]:
     """Yield each line's number and cells, with decimal commas turned into points."""
-    sample = [line for _, line in zip(range(_SAMPLE_LINES), _data_lines(text), strict=False)]
+    with_numbers = (line for line in _lines(text) if re.search(r"\d", line) and line[0] not in "#%")
+    sample = [line[:5000] for line in islice(with_numbers, _SAMPLE_LINES)]
     stated = re.match(r'"?sep=(.)"?\n', text)  # Excel's own hint
     delimiter = stated[1] if stated else _delimiter(sample)
     cells = [cell for line in sample for cell in _split(line, delimiter)]
     decimal_comma = any(map(_COMMA_NUMBER.fullmatch, cells))
-    for number, line in _lines(text):
+    for number, line in enumerate(_lines(text), 1):
         if (stated and number == 1) or _is_comment(line, delimiter):
             continue
         try:
@@ -46,14 +57,8 @@ def _text_cells(text: str) -> Iterator[tuple[int, list[str]]]:
         yield number, _with_points(row, number) if decimal_comma else row
 
 
-def _lines(text: str) -> Iterator[tuple[int, str]]:
-    return enumerate((match[0] for match in re.finditer(r"^.*$", text, re.MULTILINE)), 1)
-
-
-def _data_lines(text: str) -> Iterator[str]:
-    return (
-        line[:5000] for _, line in _lines(text) if re.search(r"\d", line) and line[0] not in "#%"
-    )
+def _lines(text: str) -> Iterator[str]:
+    return (match[0] for match in re.finditer(r"^.*$", text, re.MULTILINE))
 
 
 def _is_comment(line: str, delimiter: str | None) -> bool:
@@ -64,9 +69,8 @@ def _is_comment(line: str, delimiter: str | None) -> bool:
         return False
     cells = _split(line.lstrip("#% "), delimiter)
     labelled_data = re.match(r"#\w", line) and all(map(_NUMBER.fullmatch, cells[1:]))
-    return len(cells) < 2 or not (
-        labelled_data or all(re.search(r"[A-Za-z]", c) for c in cells[1:])
-    )
+    is_header = all(re.search(r"[A-Za-z]", cell) for cell in cells[1:])
+    return len(cells) < 2 or not (labelled_data or is_header)
 
 
 def _split(line: str, delimiter: str | None) -> list[str]:
@@ -108,3 +112,37 @@ def _with_points(row: list[str], number: int) -> list[str]:
                 "decimal commas: use one decimal mark, and no thousands separators"
             )
     return row
+
+
+def _unprinted(lines: Iterator[Line]) -> Iterator[Line]:
+    """Yield a printed matrix's rows with the factor applied, and their wrapped parts joined."""
+    rows: list[Line] = []
+    scale, continued = 1.0, None  # the row that the next line continues, if it does
+    for number, cells in lines:
+        text = " ".join(cells)
+        if factor := _FACTOR.match(text):
+            scale = float(factor[1] or factor[2])
+        elif wrap := _WRAP.match(text):
+            continued = None if wrap[1] == "1" else 0
+        elif (scaled := _scaled(cells, scale)) is None:
+            yield from [*rows, (number, cells)]
+            rows, scale, continued = [], 1.0, None
+        elif scaled and continued is None:
+            rows.append((number, scaled))
+        elif scaled and continued is not None:
+            if continued == len(rows):
+                raise InputError(f"row {number} continues no row of the first columns")
+            rows[continued][1].extend(scaled)
+            continued += 1
+    yield from rows
+
+
+def _scaled(cells: list[str], scale: float) -> list[str] | None:
+    """Return a row of numbers times the factor, or None for a row of text."""
+    try:
+        return [repr(float(cell) * scale) for cell in cells if cell.strip()]
+    except ValueError:
+        if scale != 1 and re.match(r"-?\d", cells[0].strip()):
+            row = " ".join(cells)
+            raise InputError(f"the common factor cannot be applied to {row!r}") from None
+        return None

@@ -1,16 +1,22 @@
 """Read HDF5, and MATLAB's v7.3, which is HDF5 with the axes reversed."""
 
 import re
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+import h5py
 import numpy as np
 
-from dmimo_gym.errors import require_extra
-from dmimo_gym.files.importer.formats.columns import table_of_columns, table_of_records
-from dmimo_gym.files.importer.formats.contents import Axis, Budget, TooLargeError, Variable
-from dmimo_gym.files.importer.formats.matlab import OBJECT_PROBLEM
-from dmimo_gym.files.importer.formats.trees import flattened
+from dmimo_gym.files.importer.formats.contents import (
+    MATLAB_OBJECT,
+    Axis,
+    Budget,
+    TooLargeError,
+    Variable,
+    flattened,
+)
+from dmimo_gym.files.importer.formats.tables import table_of_columns, table_of_records
 
 _PLAIN_CLASS = re.compile(r"|double|single|logical|u?int\d+|char|cell|struct")
 _OWN_ATTRIBUTE = re.compile(r"MATLAB_|OCTAVE_|DIMENSION_|_|[A-Z_]{4,}$")
@@ -19,9 +25,6 @@ _VALUES_PER_OBJECT = 200  # charged for each, so that a web of links cannot be w
 
 def read_hdf5(path: Path) -> dict[str, Variable]:
     """Return the datasets and attributes, named `group.dataset`. No link is followed."""
-    require_extra("files", "h5py")
-    import h5py
-
     with h5py.File(path, "r") as file:
         by_matlab = path.suffix == ".mat" or file.userblock_size == 512
         return flattened(_Walk(file, by_matlab).node(file), drops_first=not by_matlab)
@@ -35,11 +38,9 @@ class _Walk:
         self.ancestors: set[Any] = set()
 
     def node(self, item: Any) -> Any:
-        import h5py
-
         self.budget.spend(_VALUES_PER_OBJECT)
         if not _PLAIN_CLASS.fullmatch(_text(item.attrs.get("MATLAB_class", ""))):
-            return Variable(problem=OBJECT_PROBLEM)
+            return Variable(problem=MATLAB_OBJECT)
         if item.id in self.ancestors:
             return Variable(problem="it contains itself")
         self.ancestors.add(item.id)
@@ -55,21 +56,15 @@ class _Walk:
             self.ancestors.remove(item.id)
 
     def group(self, group: Any) -> dict[str, Any]:
-        import h5py
-
         members = _attributes(group, "")
-        for name in group:
-            if not name.startswith("#") and isinstance(
-                group.get(name, getlink=True), h5py.HardLink
-            ):
+        for name in _own_names(group):
+            if not name.startswith("#"):
                 members[name] = self.node(item := group[name])
                 if isinstance(item, h5py.Dataset):
                     members |= _attributes(item, f"{name}.")
         return members
 
     def dataset(self, item: Any) -> Any:
-        import h5py
-
         if item.external or item.is_virtual:
             return Variable(problem="its numbers are kept in another file, which is not followed")
         if not item.size or "MATLAB_empty" in item.attrs:
@@ -93,7 +88,7 @@ class _Walk:
             return table_of_records(values)
         if values.dtype.kind in "SO":
             return _text(values)
-        values = values["real"] + 1j * values["imag"] if fields else values
+        values = _joined(values)
         if self.by_matlab or values.dtype.kind not in "biufc":
             return values.T
         names = [dim.label or (dim[0].name.split("/")[-1] if len(dim) else "") for dim in item.dims]
@@ -129,19 +124,23 @@ class _Walk:
 
     def arrays(self, group: Any) -> dict[str, Any]:
         """Return a group's own datasets of fixed width, as they are stored."""
-        import h5py
-
         arrays = {}
-        for name in group:
-            item = group[name] if isinstance(group.get(name, getlink=True), h5py.HardLink) else None
+        for name in _own_names(group):
+            item = group[name]
             if isinstance(item, h5py.Dataset) and not (item.external or item.is_virtual):
                 self.budget.spend(item.size, item.nbytes)
                 if not item.dtype.hasobject:
-                    arrays[name] = item[()]
-        return {
-            name: values["real"] + 1j * values["imag"] if values.dtype.names else values
-            for name, values in arrays.items()
-        }
+                    arrays[name] = _joined(item[()])
+        return arrays
+
+
+def _own_names(group: Any) -> Iterator[str]:
+    return (name for name in group if isinstance(group.get(name, getlink=True), h5py.HardLink))
+
+
+def _joined(values: Any) -> Any:
+    """MATLAB stores a complex number as a record of its two parts."""
+    return values["real"] + 1j * values["imag"] if values.dtype.names else values
 
 
 def _attributes(item: Any, prefix: str) -> dict[str, Any]:

@@ -1,27 +1,19 @@
 """Tell the titles and the header of a table from its rows of numbers."""
 
 import re
-from collections.abc import Iterable
-from itertools import accumulate
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from dmimo_gym.errors import InputError
 from dmimo_gym.files.importer.formats.cells import BROKEN_NUMBER, Grid, Row, all_whole, is_count
 from dmimo_gym.files.importer.formats.contents import LEVEL_MARK
 from dmimo_gym.files.importer.vocabulary import axis_role, form, is_index_name
 
 _MOST_SETTINGS = 30  # rows such as "tau_p, 16" above a table
 
-
-class Header(NamedTuple):
-    """A label for each column, what the header's levels count, and the rest of the text."""
-
-    labels: list[str]
-    level_names: tuple[str, ...]
-    titles: list[Row]
+# A label for each column, what the header's levels count, and how many titles stand above it.
+Header = tuple[list[str], tuple[str, ...], int]
 
 
 def heading_rows(grid: Grid) -> NDArray[np.bool_]:
@@ -41,9 +33,8 @@ def heading_rows(grid: Grid) -> NDArray[np.bool_]:
         if headings[index]:
             labelled |= len(row.labels) >= max(typical.num_numbers, 2)
         elif _holds_ids(row, typical, labelled):
-            for other in np.flatnonzero(
-                grid.numbers[grid.starts + grid.widths - 1] == row.numbers[-1]
-            ).tolist():
+            last_numbers = grid.numbers[grid.starts + grid.widths - 1]
+            for other in np.flatnonzero(last_numbers == row.numbers[-1]).tolist():
                 headings[other] |= other < last and grid.row(other).cells == row.cells
             headings[index] = labelled = True
         elif not labelled and _is_title(row, typical, any(headings[index:last][:_MOST_SETTINGS])):
@@ -62,9 +53,8 @@ def _is_text(row: Row, label_forms: set[str]) -> bool:
         return False
     if labels != written[:1]:
         return True
-    return len(written) == 1 and not (
-        re.search(r"\d", row.first) and form(row.first) in label_forms
-    )
+    like_row_labels = re.search(r"\d", row.first) and form(row.first) in label_forms
+    return len(written) == 1 and not like_row_labels
 
 
 def _is_title(row: Row, typical: Row, above_text: bool) -> bool:
@@ -112,7 +102,7 @@ def header_of(headings: list[Row], numeric: NDArray[np.bool_], has_row_labels: b
             below = rows[index + 1] if index + 1 < len(rows) else []
             if len(below) <= width and (not below or any(named[1:])):
                 return _with_levels(headings[:index], cells, below, columns, width)
-    return Header([""] * width, (), headings)
+    return [""] * width, (), len(headings)
 
 
 def _with_levels(
@@ -129,8 +119,9 @@ def _with_levels(
         if len(set(labels)) == len(labels):
             break
         upper = [*above[-1].cells, *[""] * (width - len(above[-1].numbers))]
-        merged: Iterable[str] = accumulate(upper[1:], _unmerged)
-        levels.insert(0, [upper[0], *merged])
+        for column in range(2, width):  # merged cells are saved as one label and then blanks
+            upper[column] = upper[column] or upper[column - 1]
+        levels.insert(0, upper)
         above = above[:-1]
     header = joined()
     level_names: tuple[str, ...] = ()
@@ -140,18 +131,4 @@ def _with_levels(
     else:
         for column, unit in enumerate(below):
             header[column] = f"{header[column]} {unit}".strip()
-    return Header(header, level_names, above)
-
-
-def _unmerged(left: str, cell: str) -> str:
-    """Merged cells are saved as one label and then blanks."""
-    return cell or left
-
-
-def check_no_column_is_lost(heading: Row, line: int, width: int) -> None:
-    """Refuse numbered column labels that outnumber the columns."""
-    labels = heading.cells
-    if len(labels) > width > 1 and all(re.fullmatch(r"\D+\d+", label) for label in labels[1:]):
-        raise InputError(
-            f"row {line} has {len(labels)} labels, but the rows below have {width} cells"
-        )
+    return header, level_names, len(above)

@@ -7,9 +7,8 @@ from typing import Any
 import numpy as np
 
 from dmimo_gym.errors import InputError
-from dmimo_gym.files.importer.formats.columns import table_of_columns
-from dmimo_gym.files.importer.formats.contents import LEVEL_MARK, Variable, check_size
-from dmimo_gym.files.importer.formats.trees import flattened
+from dmimo_gym.files.importer.formats.contents import LEVEL_MARK, Variable, check_size, flattened
+from dmimo_gym.files.importer.formats.tables import table_of_columns
 from dmimo_gym.files.importer.vocabulary import form, is_index_name
 
 _START = re.compile(r'\s*(\{\s*["}]|\[\s*[\[\]{"\d-])')

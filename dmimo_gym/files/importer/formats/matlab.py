@@ -8,24 +8,21 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from scipy.io.matlab import MatlabFunction, MatlabOpaque, loadmat
 
 from dmimo_gym.errors import InputError
-from dmimo_gym.files.importer.formats.contents import Budget, Variable
-from dmimo_gym.files.importer.formats.trees import flattened
+from dmimo_gym.files.importer.formats.contents import MATLAB_OBJECT, Budget, Variable, flattened
 
-OBJECT_PROBLEM = "it is a MATLAB object, which only MATLAB reads: save its numbers as a matrix"
-_COMPRESSED = 15
+_PACKED = 15  # the type of a compressed element
 _LAST_NUMERIC_CLASS = 15  # function handles and objects follow
 
 
 def read_mat(path: Path) -> dict[str, Variable]:
     """Return the workspace's variables."""
-    import scipy.io
-
     _check_stated_sizes(path)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # SciPy gives every object one name, and warns of that
-        loaded = scipy.io.loadmat(path, appendmat=False)
+        loaded = loadmat(path, appendmat=False)
     budget, tree = Budget(), {}
     for name, value in loaded.items():
         if not name.startswith("__"):
@@ -35,10 +32,8 @@ def read_mat(path: Path) -> dict[str, Variable]:
 
 
 def _node(value: Any, budget: Budget) -> Any:
-    from scipy.io.matlab import MatlabFunction, MatlabOpaque
-
     if isinstance(value, MatlabOpaque | MatlabFunction):
-        return Variable(problem=OBJECT_PROBLEM)
+        return Variable(problem=MATLAB_OBJECT)
     if hasattr(value, "toarray"):  # sparse
         budget.spend(math.prod(value.shape))
         return value.toarray()
@@ -63,10 +58,8 @@ def _check_stated_sizes(path: Path) -> None:
         order = {b"IM": "<", b"MI": ">"}.get(file.read(128)[126:])
         while order and len(tag := file.read(8)) == 8:
             kind, size = struct.unpack(f"{order}II", tag)
-            end, start = file.tell() + size, file.read(min(size, 4096))
-            header = (
-                zlib.decompressobj().decompress(start, 256) if kind == _COMPRESSED else tag + start
-            )
+            end, body = file.tell() + size, file.read(min(size, 4096))
+            header = zlib.decompressobj().decompress(body, 256) if kind == _PACKED else tag + body
             budget.spend(num_bytes=struct.unpack_from(f"{order}I", header, 4)[0])
             if len(header) >= 40:
                 flags, _, _, shape_bytes = struct.unpack_from(f"{order}4I", header, 16)

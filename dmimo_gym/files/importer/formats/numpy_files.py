@@ -9,9 +9,8 @@ import numpy as np
 from numpy.lib import format as npy
 
 from dmimo_gym.errors import InputError
-from dmimo_gym.files.importer.formats.columns import table_of_records
-from dmimo_gym.files.importer.formats.contents import Budget, Variable
-from dmimo_gym.files.importer.formats.trees import flattened
+from dmimo_gym.files.importer.formats.contents import Budget, Variable, flattened
+from dmimo_gym.files.importer.formats.tables import table_of_records
 
 _PICKLED = "it holds pickled objects, which are never loaded: save numeric arrays"
 

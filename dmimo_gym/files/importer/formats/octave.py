@@ -8,13 +8,10 @@ from typing import Any
 import numpy as np
 
 from dmimo_gym.errors import InputError
-from dmimo_gym.files.importer.formats.contents import Budget, Variable
-from dmimo_gym.files.importer.formats.trees import flattened
+from dmimo_gym.files.importer.formats.contents import Budget, Variable, flattened
 
 NAME = re.compile(r"^# name: (.*)\n(?=# type: )", re.MULTILINE)
-_NUMERIC = re.compile(
-    r"(global )?((float|bool|sparse|u?int\d+) )?(complex )?(matrix|scalar|bool)",
-)
+_NUMERIC = re.compile(r"(global )?((float|bool|sparse|u?int\d+) )?(complex )?(matrix|scalar|bool)")
 
 
 def read_octave_text(text: str) -> dict[str, Variable]:
@@ -29,20 +26,15 @@ def _node(name: str, block: str, following: Iterator[tuple[str, str]], budget: B
     """Return a variable. The members of a struct or a cell array are the blocks that follow it."""
     keys = {k: v.strip() for k, v in re.findall(r"^# (\w+): (.*)$", block[:400], re.MULTILINE)}
     kind = keys["type"]
-
-    def members(count: int) -> list[tuple[str, Any]]:
-        found = [
+    if kind.endswith("struct") or kind == "cell":
+        count = math.prod(_shape(keys, block)) if kind == "cell" else int(keys["length"])
+        members = [
             (member, _node(member, text, following, budget))
             for _, (member, text) in zip(range(count), following, strict=False)
         ]
-        if len(found) < count:
+        if len(members) < count:
             raise InputError(f"it is cut short, in the middle of {name}")
-        return found
-
-    if kind.endswith("struct"):
-        return dict(members(int(keys["length"])))
-    if kind == "cell":
-        return [item for _, item in members(math.prod(_shape(keys, block)))]
+        return [item for _, item in members] if kind == "cell" else dict(members)
     body = re.sub(r"^#.*", "", block, flags=re.MULTILINE)
     if kind.endswith("string"):
         return body.strip()

@@ -4,17 +4,16 @@ import re
 from pathlib import Path
 from typing import Any
 
-from dmimo_gym.errors import require_extra
-from dmimo_gym.files.importer.formats.columns import table_of_columns
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
+
 from dmimo_gym.files.importer.formats.contents import LEVEL_MARK, LISTED, Axis, Budget, Variable
+from dmimo_gym.files.importer.formats.tables import table_of_columns
 
 
 def read_parquet(path: Path) -> dict[str, Variable]:
     """Return the table, or each column by its name if some column holds arrays."""
-    require_extra("files", "pyarrow")
-    import pyarrow as pa
-    import pyarrow.parquet as pq
-
     metadata, budget = pq.read_metadata(path), Budget()
     for group in map(metadata.row_group, range(metadata.num_row_groups)):
         for chunk in map(group.column, range(group.num_columns)):
@@ -48,8 +47,6 @@ def _label(name: str) -> str:
 
 
 def _cells(column: Any) -> Any:
-    import pyarrow as pa
-
     if pa.types.is_dictionary(column.type):
         cells = []
         for chunk in column.chunks:
@@ -61,9 +58,6 @@ def _cells(column: Any) -> Any:
 
 def _array(column: Any) -> Variable:
     """Return a column of numbers, or of nested lists of them, with the rows on the first axis."""
-    import pyarrow as pa
-    import pyarrow.compute as pc
-
     shape, values = [len(column)], column.combine_chunks()
     while hasattr(values.type, "value_field"):
         lengths = pc.unique(pc.list_value_length(values)).to_pylist()

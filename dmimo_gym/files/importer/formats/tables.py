@@ -1,20 +1,17 @@
-"""Find the table, and the text around it, in rows of cells from a text file or a sheet."""
+"""Make a table from rows of cells, with the text around it, or from named columns."""
 
 import itertools
-from collections.abc import Iterable
+import re
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from dmimo_gym.errors import InputError
-from dmimo_gym.files.importer.formats.cells import BLANK, Grid, is_count
-from dmimo_gym.files.importer.formats.contents import Table, TooLargeError, Variable
-from dmimo_gym.files.importer.formats.headings import (
-    check_no_column_is_lost,
-    header_of,
-    heading_rows,
-)
+from dmimo_gym.files.importer.formats.cells import BLANK, Grid, Words, is_count
+from dmimo_gym.files.importer.formats.contents import Table, TooLargeError, Variable, check_size
+from dmimo_gym.files.importer.formats.headings import header_of, heading_rows
 
 _LONGEST_CAPTION = 4000
 
@@ -46,25 +43,27 @@ def _table(grid: Grid, is_sheet: bool) -> Variable:
     numeric[-1] |= not numeric.any()
     first_column = values[: len(blocks[0]), margin]
     has_row_labels = not numeric[margin] or (is_count(first_column) and len(first_column) > 1)
-    header = header_of([grid.row(index) for index in range(rows[0])], numeric, has_row_labels)
-    titles = [" ".join(row.cells) for row in header.titles]
+    above = [grid.row(index) for index in range(rows[0])]
+    header, level_names, num_titles = header_of(above, numeric, has_row_labels)
+    titles = [grid.text(index) for index in range(num_titles)]
+    dividers = [grid.text(block[-1] + 1) for block in blocks[:-1]]
     table = Table(
         codes[:, margin:],
         grid.words.texts,
-        tuple(header.labels[margin:]),
+        tuple(header[margin:]),
         grid.lines[rows],
         margin + 1,
-        header.level_names,
+        level_names,
         tuple(grid.lines[headings].tolist()),
-        _block_titles(grid, blocks, len(titles)) if len(blocks) > 1 else (),
-        _even_gaps(grid.lines[rows]) if len(blocks) == 1 else None,
+        (titles[-1] if titles else "", *dividers) if dividers else (),
+        None if dividers else _even_gaps(grid.lines[rows]),
     )
     caption = "\n".join([*titles, _text_of(grid, headings[headings > rows[-1]])])
     return Variable(values[:, margin:], caption=caption[:_LONGEST_CAPTION].strip(), table=table)
 
 
 def _text_of(grid: Grid, rows: NDArray[Any]) -> str:
-    return "\n".join(" ".join(grid.row(index).cells) for index in rows[:50])[:_LONGEST_CAPTION]
+    return "\n".join(map(grid.text, rows[:50]))[:_LONGEST_CAPTION]
 
 
 def _width(grid: Grid, rows: NDArray[Any], is_sheet: bool) -> int:
@@ -75,7 +74,12 @@ def _width(grid: Grid, rows: NDArray[Any], is_sheet: bool) -> int:
         covered = is_sheet or written.min() >= len(header.numbers)
         if covered and len(header.labels) >= len(header.numbers) - 1 >= width > 1:
             width = len(header.numbers)  # the last columns are empty
-        check_no_column_is_lost(header, grid.lines[rows[0] - 1], width)
+        labels = header.cells
+        if len(labels) > width > 1 and all(re.fullmatch(r"\D+\d+", label) for label in labels[1:]):
+            raise InputError(
+                f"row {grid.lines[rows[0] - 1]} has {len(labels)} labels, but the rows below have "
+                f"{width} cells"
+            )
     ends_in_number = grid.codes[grid.starts[rows] + grid.widths[rows] - 1] == 0
     needed = grid.widths[rows][ends_in_number].max(initial=0)
     short = written < needed
@@ -106,18 +110,46 @@ def _check_like_blocks(grid: Grid, blocks: list[NDArray[Any]]) -> None:
             )
         labels = grid.row(block[0] - 1).cells
         is_header = len(labels) == len(header) >= max(grid.widths[block[0]] - 1, 3)
-        if is_header and labels != header and sum(map(str.__ne__, labels, header)) > 1:
+        if is_header and sum(map(str.__ne__, labels, header)) > 1:
             raise InputError(
                 f"the table from row {grid.lines[block[0]]} has other labels than the first"
             )
-
-
-def _block_titles(grid: Grid, blocks: list[NDArray[Any]], num_titles: int) -> tuple[str, ...]:
-    first = " ".join(grid.row(num_titles - 1).cells) if num_titles else ""
-    return (first, *(" ".join(grid.row(block[-1] + 1).cells) for block in blocks[:-1]))
 
 
 def _even_gaps(lines: NDArray[Any]) -> int | None:
     """Return n if an empty row follows each n rows, which may mark drops."""
     sizes = np.diff([0, *(np.flatnonzero(np.diff(lines) > 1) + 1), len(lines)])
     return int(sizes[0]) if len(sizes) > 1 and sizes[0] > 1 and (sizes == sizes[0]).all() else None
+
+
+def table_of_columns(
+    header: Sequence[str], columns: Sequence[Any], level_names: tuple[str, ...] = ()
+) -> Variable:
+    """Return columns of one length, as Parquet, JSON and record arrays keep them, as a table."""
+    shape = len(columns[0]), len(columns)
+    check_size(shape[0] * shape[1])
+    values, codes, words = np.empty(shape), np.zeros(shape, np.int32), Words()
+    for index, column in enumerate(columns):
+        if not isinstance(column, np.ndarray) or column.dtype.kind not in "biufc":
+            parsed = [words.parse(cell) for cell in map(_cell_text, column)]
+            column, codes[:, index] = np.array([n for n, _ in parsed]), [c for _, c in parsed]
+        else:
+            codes[np.isnan(column), index] = words.parse("NaN")[1]
+        values = values.astype(np.result_type(values, column), copy=False)
+        values[:, index] = column
+    lines = np.arange(1, shape[0] + 1)
+    return Variable(values, table=Table(codes, words.texts, tuple(header), lines, 1, level_names))
+
+
+def table_of_records(records: NDArray[Any]) -> Variable | dict[str, Any]:
+    """Return an array with named fields as a table, or as its fields if they are arrays too."""
+    fields = {name: records[name] for name in records.dtype.names or ()}
+    if any(values.ndim != 1 for values in fields.values()):
+        return fields
+    return table_of_columns(list(fields), list(fields.values()))
+
+
+def _cell_text(cell: Any) -> str:
+    if isinstance(cell, bytes):
+        return cell.decode(errors="replace")
+    return "" if cell is None else str(cell)

@@ -6,8 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from dmimo_gym.files.importer.formats.contents import Table, Variable
-from dmimo_gym.files.importer.formats.trees import stacked
+from dmimo_gym.files.importer.formats.contents import Table, Variable, stacked
 from dmimo_gym.files.importer.inference.arrays import Array, Index, array_of
 from dmimo_gym.files.importer.inference.columns import num_grid_columns, numbers_in
 from dmimo_gym.files.importer.inference.flags import Flags
