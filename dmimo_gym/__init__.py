@@ -12,7 +12,8 @@ from dmimo_gym.evaluation.journal import load_results
 from dmimo_gym.evaluation.results import Comparison
 from dmimo_gym.evaluation.run.contestants import Seeds
 from dmimo_gym.evaluation.seeds import evaluation_seed
-from dmimo_gym.files.networks import load_networks, save_networks
+from dmimo_gym.files.networks import load_networks
+from dmimo_gym.files.saved import save_networks
 from dmimo_gym.files.scenarios import load_scenario
 from dmimo_gym.model.channel.drops import draw_network
 from dmimo_gym.model.geometry import wrapped_distance_m

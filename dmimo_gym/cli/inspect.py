@@ -43,10 +43,8 @@ def inspect(
         _check_target(out, file, overwrite)
     fields, options = shared.parse_fields(assignments), gain_file.options()
     check_choices("setting", fields, SCENARIO_FIELDS)
+    reading = read_file(file, checked_flags(**options, seed=seed, fields=fields), scenario)
     options.pop("trust_code", None)
-    reading = read_file(
-        file, checked_flags(**options), scenario, fields, seed, gain_file.trust_code
-    )
     keywords = {**options, **reading.record.keywords}
     length = keywords.pop("pilot_length", None)
     settings = list(assignments or [])

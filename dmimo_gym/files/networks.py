@@ -1,24 +1,21 @@
 """Load a user's gain file as networks."""
 
-import dataclasses
-from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from dmimo_gym.errors import InputError, check_flag, check_integer
+from dmimo_gym.errors import InputError
 from dmimo_gym.files import saved
 from dmimo_gym.files.importer.formats import read_variables
 from dmimo_gym.files.importer.formats.contents import Variable
 from dmimo_gym.files.importer.inference import Reading, interpret
 from dmimo_gym.files.importer.inference.evidence import Choice, Record, plural
 from dmimo_gym.files.importer.inference.flags import Flags, Names, NoLink, checked_flags
-from dmimo_gym.files.saved import save_networks
 from dmimo_gym.files.scenarios import ScenarioLike, load_scenario
 from dmimo_gym.model.network import Network
+from dmimo_gym.model.scenario import Scenario
 from dmimo_gym.storage import PathLike
 from dmimo_gym.terminal import note
-
-__all__ = ["load_networks", "read_file", "save_networks"]
 
 
 def load_networks(
@@ -75,65 +72,51 @@ def load_networks(
         no_link=no_link,
         skip=skip,
         keep=keep,
+        seed=seed,
+        trust_code=trust_code,
+        fields=fields,
     )
-    reading = read_file(Path(path), flags, scenario, fields, seed, trust_code)
+    reading = read_file(Path(path), flags, scenario)
     if reading.error:
         raise InputError(f"{path}: {reading.error} (`dmimo inspect` shows what the file holds)")
     note(f"{path}: {_summary(reading)} (`dmimo inspect` gives the reasons)")
     return reading.networks
 
 
-def read_file(
-    path: Path,
-    flags: Flags,
-    scenario: ScenarioLike,
-    fields: Mapping[str, Any],
-    seed: int = 0,
-    trust_code: bool = False,
-) -> Reading:
+def read_file(path: Path, flags: Flags, scenario: ScenarioLike) -> Reading:
     """Return the reading of any file that opens, whether or not that ends in networks."""
-    check_integer("seed", seed, 0, 2**128)
-    check_flag("trust_code", trust_code)
-    settings = load_scenario(scenario, **fields) if scenario else None
+    settings = load_scenario(scenario, **flags.fields) if scenario else None
     try:
         variables = saved.read_saved(path) or read_variables(path)
         if saved.is_saved(variables):
-            return _read_saved(variables, flags, settings, fields, seed, trust_code)
+            return _read_saved(variables, flags, settings)
     except (InputError, OSError) as error:
         raise InputError(f"{path}: {error}") from None
-    return interpret(variables, flags, settings or load_scenario(**fields), fields, seed)
+    return interpret(variables, flags, settings or load_scenario(**flags.fields))
 
 
-def _read_saved(
-    variables: dict[str, Variable],
-    flags: Flags,
-    scenario: ScenarioLike,
-    fields: Mapping[str, Any],
-    seed: int,
-    trust_code: bool,
-) -> Reading:
+def _read_saved(variables: dict[str, Variable], flags: Flags, scenario: Scenario | None) -> Reading:
     """Read what `save_networks` wrote, which leaves nothing to infer unless the flags differ."""
     warnings: list[str] = []
     if scenario is None:
-        stored, warnings = saved.saved_scenario(variables, fields, trust_code)
-        scenario = load_scenario(stored, **fields)
-    as_saved = Flags("linear", "gain", "aps", 0, pilots="pilots", no_link=(), pilots_from_zero=True)
-    given = {name: value for name, value in vars(flags).items() if value != getattr(Flags, name)}
+        stored, warnings = saved.saved_scenario(variables, flags.fields, flags.trust_code)
+        scenario = load_scenario(stored, **flags.fields)
+    as_saved = {"units": "linear", "variable": "gain", "rows": "aps", "drop_axis": 0, "no_link": ()}
     if flags.axes:
-        given = {"rows": None, "drop_axis": None, **given}
+        del as_saved["rows"], as_saved["drop_axis"]
+    unsaid = Flags(seed=flags.seed, trust_code=flags.trust_code, fields=flags.fields)
+    given = {name: value for name, value in vars(flags).items() if value != getattr(unsaid, name)}
+    filled: dict[str, Any] = as_saved | {"pilots": "pilots", "pilots_from_zero": True} | given
     gains = {name: one for name, one in variables.items() if name in ("gain", "pilots")}
-    reading = interpret(
-        gains, dataclasses.replace(as_saved, **given), load_scenario(scenario), fields, seed
-    )
+    reading = interpret(gains, replace(flags, **filled), scenario)
     if reading.error or any(
-        value != getattr(as_saved, n) for n, value in given.items() if n != "pilots"
+        given[name] != as_saved.get(name) for name in given.keys() - {"pilots"}
     ):
         reading.record.warn(*warnings)
         return reading
     reading.networks = saved.with_saved_details(reading.networks, variables)
-    kept = [
-        c for c in reading.record.choices if c.topic.startswith("pilot") and c.basis != "convention"
-    ]
+    of_pilots = (choice for choice in reading.record.choices if choice.topic.startswith("pilot"))
+    kept = [choice for choice in of_pilots if choice.basis != "convention"]
     whole = Choice("layout", "saved networks", "evidence", "`save_networks` wrote it")
     reading.record = Record([whole, *kept], warnings, given)
     return reading

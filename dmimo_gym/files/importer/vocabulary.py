@@ -5,8 +5,9 @@ Each pattern is matched against whole words of `words(name)`, so `gainOverNoised
 """
 
 import re
+from collections.abc import Iterable
 from enum import StrEnum
-from functools import lru_cache
+from functools import cache, lru_cache
 
 
 class Quantity(StrEnum):
@@ -27,77 +28,60 @@ class Quantity(StrEnum):
 
 
 OF_LINKS = (Quantity.GAIN, Quantity.PATH_LOSS, Quantity.RECEIVED, Quantity.SNR, Quantity.CHANNEL)
-
-
-def _any(pattern: str) -> re.Pattern[str]:
-    return re.compile(rf"\b(?:{pattern})\b")
+PLURALS = {"ap": "APs", "ue": "UEs", "drop": "drops", "mean": "antennas or subcarriers"}  # by role
 
 
 _POWER = r"pow(er)?s?|pwr|eta+|rho|energy|eirp|ptx|pmax"
+_RESULT = (
+    r"se|ee|(sum ?)?rates?|throughput|capacity|sinrs?|ber|bler|n?mse|rewards?|accuracy|"
+    r"epochs?|episodes|iter(ation)?s?|cdf|outage|objective|efficiency|runtime|latency|"
+    r"(train(ing)?|val(idation)?|test) loss|bps|[kmg]bps"
+)
+_POSITION = (
+    r"[xy]?pos|positions?|locs?|locations?|coord\w*|lat(itude)?|lon(g|gitude)?|lng|height|"
+    r"altitude|easting|northing|xyz?|(?<!\d )[xyz](?! \d)"
+)
+_SETTING = (
+    r"noise|shadow(ing)?|freq(uency)?|bandwidth|azimuth|elevation|tilt|angles?|ao[ad]|"
+    r"delays?|speed|velocity|antennas|n?los|floor(?! \d)|association|mask"
+)
 # The first that matches decides.
 _QUANTITIES = (
-    (Quantity.POWER, _any(rf"(?=.*pilot).*\b({_POWER}|p|q|snr|mw|w|dbm)|pilotpow\w*")),
-    (
-        Quantity.SETTING,
-        _any(r"(?=.*pilot).*(len|length|num|nbr|count|reuse|contamination|noise)\w*"),
-    ),
-    (Quantity.PILOT, _any(r"\w*pilot\w*")),
-    (Quantity.SETTING, _any(r"(antenna|ant|array|beamforming|bf) gains?|exponent|rician|kappa")),
-    (Quantity.PATH_LOSS, _any(r"(path|coupling|propagation) ?loss(es)?|pl|attenuation")),
-    (Quantity.GAIN, _any(r"(channel|path)?gains?|beta+s?|β|lsfc?s?|large ?scale( fading)?")),
-    (
-        Quantity.RECEIVED,
-        _any(r"rsrp|rssi?|rscp|(rx|received?|recv) ?(signal|pow(er)?s?|pwr)|p ?rx"),
-    ),
-    (
-        Quantity.RESULT,
-        _any(
-            r"se|ee|(sum ?)?rates?|throughput|capacity|sinrs?|ber|bler|n?mse|rewards?|accuracy|"
-            r"epochs?|episodes|iter(ation)?s?|cdf|outage|objective|efficiency|runtime|latency|"
-            r"(train(ing)?|val(idation)?|test) loss|bps|[kmg]bps"
-        ),
-    ),
-    (Quantity.SNR, _any(r"snrs?")),
-    (Quantity.PART, _any(r"re|im|real|imag(inary)?")),
-    (
-        Quantity.POSITION,
-        _any(
-            r"[xy]?pos|positions?|locs?|locations?|coord\w*|lat(itude)?|lon(g|gitude)?|lng|height|"
-            r"altitude|easting|northing|xyz?|(?<!\d )[xyz](?! \d)"
-        ),
-    ),
-    (Quantity.DISTANCE, _any(r"dist(ance)?s?")),
-    (
-        Quantity.SETTING,
-        _any(
-            r"noise|shadow(ing)?|freq(uency)?|bandwidth|azimuth|elevation|tilt|angles?|ao[ad]|"
-            r"delays?|speed|velocity|antennas|n?los|floor(?! \d)|association|mask"
-        ),
-    ),
-    (Quantity.POWER, _any(_POWER)),
-    (Quantity.CHANNEL, _any(r"channels?|csi|cfr|h")),
+    (Quantity.POWER, rf"(?=.*pilot).*\b({_POWER}|p|q|snr|mw|w|dbm)|pilotpow\w*"),
+    (Quantity.SETTING, r"(?=.*pilot).*(len|length|num|nbr|count|reuse|contamination|noise)\w*"),
+    (Quantity.PILOT, r"\w*pilot\w*"),
+    (Quantity.SETTING, r"(antenna|ant|array|beamforming|bf) gains?|exponent|rician|kappa"),
+    (Quantity.PATH_LOSS, r"(path|coupling|propagation) ?loss(es)?|pl|attenuation"),
+    (Quantity.GAIN, r"(channel|path)?gains?|beta+s?|β|lsfc?s?|large ?scale( fading)?"),
+    (Quantity.RECEIVED, r"rsrp|rssi?|rscp|(rx|received?|recv) ?(signal|pow(er)?s?|pwr)|p ?rx"),
+    (Quantity.RESULT, _RESULT),
+    (Quantity.SNR, r"snrs?"),
+    (Quantity.PART, r"re|im|real|imag(inary)?"),
+    (Quantity.POSITION, _POSITION),
+    (Quantity.DISTANCE, r"dist(ance)?s?"),
+    (Quantity.SETTING, _SETTING),
+    (Quantity.POWER, _POWER),
+    (Quantity.CHANNEL, r"channels?|csi|cfr|h"),
 )
 _ROLES = {
-    "ap": _any(
-        r"aps?|access ?points?|bss?|base ?stations?|[ge]nbs?|[ge] ?node ?b|rrhs?|o?rus?|trps?"
-    ),
-    "ue": _any(r"ues?|users?|uts?|terminals?|ms|devices?|mobiles?|stas?|clients?"),
-    "drop": _any(r"drops?|setups?|snapshots?|reali[sz]ations?|runs?|trials?|episode|seed"),
-    "mean": _any(r"ant|antennas?|subcarriers?|sc|symbols?|prbs?|polari[sz]ation"),
+    "ap": r"aps?|access ?points?|bss?|base ?stations?|[ge]nbs?|[ge] ?node ?b|rrhs?|o?rus?|trps?",
+    "ue": r"ues?|users?|uts?|terminals?|ms|devices?|mobiles?|stas?|clients?",
+    "drop": r"drops?|setups?|snapshots?|reali[sz]ations?|runs?|trials?|episode|seed",
+    "mean": r"ant|antennas?|subcarriers?|sc|symbols?|prbs?|polari[sz]ation",
 }
 # These hint at a role, but have other uses: a site or a sample can also be where a UE stood.
 _LOOSE_ROLES = {
-    "ap": _any(r"cells?|sites?|sectors?|pci|towers?|^[ml]$"),
-    "ue": _any(r"^[ku]$"),
-    "drop": _any(r"samples?|sam|time(stamp)?|frames?|slots?|steps?|batch|instances?|scenarios?"),
+    "ap": r"cells?|sites?|sectors?|pci|towers?|^[ml]$",
+    "ue": r"^[ku]$",
+    "drop": r"samples?|sam|time(stamp)?|frames?|slots?|steps?|batch|instances?|scenarios?",
 }
-_INDEX = _any(
+_INDEX = (
     r"ids?|idx|ind|index|no|nr|number|name|labels?|rows?|columns?|unnamed|level|"
     r"tx|rx|transmitter|receiver|source|target|node|link|^[ij]$"
 )
-_FILLER = _any(r"\d+|of|in|per|the|tx|transmit|ul|dl|k?m|[mk]?w|db[mw]?|[kmg]?hz|deg|s|bits?|\w")
-_SUMMARY = _any(r"totals?|sum|mean|average|avg|median|min(imum)?|max(imum)?|std|best|worst|all")
-_COUNT = _any(r"n|no|nr|nb|nbr|num|number|count|total|of")
+_FILLER = r"\d+|of|in|per|the|tx|transmit|ul|dl|k?m|[mk]?w|db[mw]?|[kmg]?hz|deg|s|bits?|\w"
+_SUMMARY = r"totals?|sum|mean|average|avg|median|min(imum)?|max(imum)?|std|best|worst|all"
+_COUNT = r"n|no|nr|nb|nbr|num|number|count|total|of"
 _COUNT_LETTERS = {"M": "ap", "L": "ap", "K": "ue", "U": "ue"}
 
 _ACRONYM = re.compile(r"dBm|dBW|dB|mW|[ge]NB|[kMG]?Hz|(?<![A-Z])(?:AP|UE|BS|SNR)s?(?![A-Z]{3})")
@@ -115,9 +99,21 @@ def words(name: str) -> str:
     return _JOINED.sub(r"\g<0> ", " ".join(re.findall(r"[^\W\d_]+|\d+", text)))
 
 
+@cache
+def _whole(pattern: str) -> re.Pattern[str]:
+    return re.compile(rf"\b(?:{pattern})\b")
+
+
+def _only(text: str, patterns: Iterable[str]) -> bool:
+    """Return whether the patterns together cover all the words of a text."""
+    for pattern in patterns:
+        text = _whole(pattern).sub("", text)
+    return not text.strip()
+
+
 def says(text: str, pattern: str) -> bool:
     """Return whether the text has whole words that match `pattern`."""
-    return _any(pattern).search(words(text)) is not None
+    return _whole(pattern).search(words(text)) is not None
 
 
 def form(label: str) -> str:
@@ -130,29 +126,27 @@ def quantity(name: str) -> Quantity | None:
     """Return what a name says that its numbers are."""
     if says(name, r"^(pos|position|loc|location) \d+$"):  # where a UE stood, as a label
         return None
-    found = next((kind for kind, pattern in _QUANTITIES if pattern.search(words(name))), None)
+    found = next((kind for kind, pattern in _QUANTITIES if says(name, pattern)), None)
     return found or (Quantity.RECEIVED if says(name, "dbm|dbw|mw") else None)
 
 
 def is_plain_name(label: str) -> bool:
     """Return whether a label names a quantity and no more, as `x (m)` does and `SE gate` not."""
-    rest = words(label)
-    for pattern in (*(pattern for _, pattern in _QUANTITIES), *_ROLES.values(), _SUMMARY, _FILLER):
-        rest = pattern.sub("", rest)
-    return not rest.strip()
+    quantities = (pattern for _, pattern in _QUANTITIES)
+    return _only(words(label), [*quantities, *_ROLES.values(), _SUMMARY, _FILLER])
 
 
 def is_summary(label: str) -> bool:
     """Return whether a label may stand over totals or means."""
-    return _SUMMARY.search(words(label)) is not None
+    return says(label, _SUMMARY)
 
 
 @lru_cache(maxsize=4096)
 def roles_in(text: str, loose: bool = False) -> tuple[str, ...]:
     """Return which of "ap", "ue", "drop" and "mean" a text names, in its order."""
-    for patterns in (_ROLES, _LOOSE_ROLES)[: 1 + loose]:
-        found = {m.start(): role for role, p in patterns.items() if (m := p.search(words(text)))}
-        if found:
+    for patterns in (_ROLES, _LOOSE_ROLES) if loose else (_ROLES,):
+        matches = ((role, _whole(p).search(words(text))) for role, p in patterns.items())
+        if found := {match.start(): role for role, match in matches if match}:
             return tuple(found[start] for start in sorted(found))
     return ()
 
@@ -168,18 +162,15 @@ def is_index_name(label: str) -> bool:
     rest = re.sub(r"^(unnamed|level) \d+$", "index", words(label))
     if not rest or re.search(r"\d", rest):
         return False
-    named = [*_ROLES.values(), *_LOOSE_ROLES.values(), _INDEX]
     if says(label, r"\w+ (id|idx|index)$") and quantity(label) is None:
         return True
-    for pattern in named:
-        rest = pattern.sub("", rest)
-    return not rest.strip()
+    return _only(rest, [*_ROLES.values(), *_LOOSE_ROLES.values(), _INDEX])
 
 
 def counted_role(name: str) -> str | None:
     """Return what a number of this name counts, as `num_aps`, `nbrOfSetups` and `K` do."""
     if name in _COUNT_LETTERS:
         return _COUNT_LETTERS[name]
-    rest, num_count_words = _COUNT.subn("", words(name))
+    rest, num_count_words = _whole(_COUNT).subn("", words(name))
     counts = num_count_words or rest.endswith("s")
     return axis_role(rest.strip()) if counts and is_index_name(rest) and len(rest) > 2 else None

@@ -1,8 +1,6 @@
 """Weigh what a file offers, and give its networks with the reason for each choice."""
 
-import dataclasses
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -11,12 +9,14 @@ from numpy.typing import NDArray
 from dmimo_gym.arrays import Floats
 from dmimo_gym.errors import InputError, check_integer
 from dmimo_gym.files.importer.formats.contents import Variable
-from dmimo_gym.files.importer.inference import levels, pilots, statements
+from dmimo_gym.files.importer.inference import levels
 from dmimo_gym.files.importer.inference.arrays import Array
 from dmimo_gym.files.importer.inference.axes import Arranged, arrange
+from dmimo_gym.files.importer.inference.case import Case, pilot_lengths, statements
 from dmimo_gym.files.importer.inference.evidence import Record
 from dmimo_gym.files.importer.inference.flags import MAX_DROPS, Flags, matches
 from dmimo_gym.files.importer.inference.gather import gather
+from dmimo_gym.files.importer.inference.pilots import Size, choose_length, find_pilots
 from dmimo_gym.files.importer.inference.units import Scale, choose_scale
 from dmimo_gym.files.importer.inference.variables import Look, choose_variable, look_at
 from dmimo_gym.files.importer.vocabulary import Quantity
@@ -36,60 +36,47 @@ class Reading:
     error: str | None = None  # why there are no networks
 
 
-def interpret(
-    variables: dict[str, Variable],
-    flags: Flags,
-    scenario: Scenario,
-    fields: Mapping[str, Any],
-    seed: int,
-) -> Reading:
-    """Read a file's variables as networks. `fields` are what the user set in the scenario."""
+def interpret(variables: dict[str, Variable], flags: Flags, scenario: Scenario) -> Reading:
+    """Read a file's variables as networks."""
     arrays = gather(variables, flags)
     reading = Reading(arrays, {name: look_at(array, flags) for name, array in arrays.items()})
     try:
-        reading.networks = _networks(reading, flags, scenario, fields, seed)
+        reading.networks = _networks(reading, flags, scenario)
     except InputError as error:
         reading.error = str(error)
     return reading
 
 
-def _networks(
-    reading: Reading, flags: Flags, scenario: Scenario, fields: Mapping[str, Any], seed: int
-) -> list[Network]:
+def _networks(reading: Reading, flags: Flags, scenario: Scenario) -> list[Network]:
     record = reading.record
     gains = choose_variable(reading.arrays, reading.looks, flags, record)
     _record_layout(gains, flags, record)
     others = _beside(gains, reading.arrays)
-    stated = statements.statements(others.values(), gains.caption)
-    arranged = arrange(gains, list(others.values()), stated, flags, fields, record)
+    case = Case(gains, others, statements(others.values(), gains.caption), flags, record)
+    arranged = arrange(case)
     values = _real_values(arranged)
     check_integer("the number of drops", len(values), 1, MAX_DROPS)
     if not np.isnan(flags.no_link or ()).any():
         _check(arranged, ~np.isnan(values), "{}: if that means no link, set --no-link nan")
-    scale = choose_scale(arranged.array, values, stated, flags, record)
-    scenario = _sized(scenario, values, fields)
+    scale = choose_scale(replace(case, gains=arranged.array), values)
+    scenario = _sized(scenario, values, flags)
 
-    lengths = statements.pilot_lengths(stated, scenario.coherence_length)
-    given = None
+    lengths, given = pilot_lengths(case.stated, scenario.coherence_length), None
     if flags.pilots != "assign":
-        order = arranged.order
-        drops_first = "drop" not in order or order.index("drop") < order.index("ue")
-        size = pilots.Size(len(values), scenario.num_ues, drops_first, flags.pilots_from_zero)
+        size = Size(len(values), scenario.num_ues, arranged.drops_first, flags.pilots_from_zero)
         pool = reading.arrays | others if flags.pilots else others
         pool = {name: _per_ue(array, gains, arranged) for name, array in pool.items()}
-        given = pilots.find_pilots(pool, flags.pilots, size, lengths, record)
-    length = pilots.choose_length(
-        given, lengths, scenario.pilot_length, "pilot_length" in fields, record
-    )
+        given = find_pilots(case, pool, size, lengths)
+    length = choose_length(case, given, lengths, scenario.pilot_length)
     scenario = scenario.replace(pilot_length=length)
     if given is None:
-        rule = f"assigned by the rule {scenario.to_dict()['pilot_assignment']}, seed {seed}"
+        rule = f"assigned by the rule {scenario.to_dict()['pilot_assignment']}, seed {flags.seed}"
         if flags.pilots:
-            record.choose("pilots", rule, "flag", "--pilots says so", pilots="assign")
+            record.follow("pilots", rule, pilots="assign")
         else:
             record.choose("pilots", rule, "convention", "the file gives none", pilots="assign")
 
-    rng, networks = np.random.default_rng(seed), []
+    rng, networks = np.random.default_rng(flags.seed), []
     ap_labels, ue_labels = arranged.labels("ap"), arranged.labels("ue")
     for drop in range(len(values)):
         gain = _linear(arranged, values[drop], drop, scale, scenario)
@@ -115,7 +102,7 @@ def _beside(gains: Array, arrays: dict[str, Array]) -> dict[str, Array]:
     scopes = {gains.name, gains.parent}
     near = {array.own_name for array in arrays.values() if array.parent in scopes}
     return {
-        name: dataclasses.replace(array, part_of="") if gains.part_of else array
+        name: replace(array, part_of="") if gains.part_of else array
         for name, array in arrays.items()
         if array is not gains
         and (not array.part_of or (gains.part_of and array.parent in scopes and array.parent))
@@ -132,16 +119,13 @@ def _per_ue(array: Array, gains: Array, arranged: Arranged) -> Array:
     low, high = (extreme.reduce(by_link, axis=(1, 3)) for extreme in (np.fmin, np.fmax))
     if not np.array_equal(low, high, equal_nan=True):
         return Array(name=array.name, problem="it gives a UE several pilots", faulty=True)
-    first = "drop" not in arranged.order or arranged.order.index("drop") < arranged.order.index(
-        "ue"
-    )
-    return dataclasses.replace(array, values=low if first else low.T)
+    return replace(array, values=low if arranged.drops_first else low.T)
 
 
 def _real_values(arranged: Arranged) -> NDArray[Any]:
     """Return (drops, M, T, samples), where a channel's one sample is its mean squared magnitude."""
     values = arranged.array.values
-    if values.dtype.kind != "c":
+    if not arranged.array.is_complex:
         return arranged.by_role(values)
     power = np.square(values.real, dtype=np.float64)
     power += np.square(values.imag, dtype=np.float64)
@@ -149,7 +133,7 @@ def _real_values(arranged: Arranged) -> NDArray[Any]:
     return arranged.by_role(power.mean(axis=means, keepdims=True))
 
 
-def _sized(scenario: Scenario, values: NDArray[Any], fields: Mapping[str, Any]) -> Scenario:
+def _sized(scenario: Scenario, values: NDArray[Any], flags: Flags) -> Scenario:
     size = {"num_aps": values.shape[1], "num_ues": values.shape[2]}
     if size["num_aps"] > MAX_APS:
         raise InputError(
@@ -157,8 +141,8 @@ def _sized(scenario: Scenario, values: NDArray[Any], fields: Mapping[str, Any]) 
             "drops, set --stacked-drops"
         )
     for name, value in size.items():
-        if fields.get(name, value) != value:
-            raise InputError(f"{name} is set to {fields[name]}, but the file has {value}")
+        if flags.fields.get(name, value) != value:
+            raise InputError(f"{name} is set to {flags.fields[name]}, but the file has {value}")
     return scenario.replace(**size)
 
 
@@ -167,11 +151,9 @@ def _linear(
 ) -> Floats:
     gain = levels.linear_gain(values, scale.units, scenario.noise_power_mw, scale.transmit_mw)
     gain[levels.among(values, scale.no_link)] = 0.0
-    negative = f"is negative, which {scale.units} gains never are: check --units and --no-link"
-    _check(arranged, gain[None] >= 0, negative, drop)
-    strong = (
-        f"would as {scale.units} give an SNR above {MAX_SNR_DB:g} dB: check --units and --no-link"
-    )
+    units, remedy = scale.units, "check --units and --no-link"
+    _check(arranged, gain[None] >= 0, f"is negative, which {units} gains never are: {remedy}", drop)
+    strong = f"would as {units} give an SNR above {MAX_SNR_DB:g} dB: {remedy}"
     _check(arranged, gain[None] <= 10 ** (MAX_SNR_DB / 10) / scenario.data_snr, strong, drop)
     return gain.mean(axis=-1)
 

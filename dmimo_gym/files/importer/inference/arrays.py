@@ -27,6 +27,11 @@ class Array(Variable):
     part_of: str = ""  # the array in which it is one drop
 
     @property
+    def is_complex(self) -> bool:
+        """Whether its values are complex, as channels are."""
+        return self.values.dtype.kind == "c"
+
+    @property
     def title(self) -> str:
         """What messages call it."""
         return self.name or "the table" if self.layout else self.name or "the array"
@@ -47,8 +52,3 @@ class Array(Variable):
         # Alone, X and Y are what machine learning calls its inputs and targets.
         names = [self.heading, *(n for n in self.name.split(".")[::-1] if n.upper() not in "XYZ")]
         return next(filter(None, map(quantity, names)), None)
-
-
-def array_of(name: str, variable: Variable) -> Array:
-    """Return a variable under its name, with nothing added."""
-    return Array(**vars(variable), name=name)

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,25 +10,11 @@ from numpy.typing import NDArray
 
 from dmimo_gym.errors import InputError
 from dmimo_gym.files.importer.inference.arrays import Array, Index
-from dmimo_gym.files.importer.inference.axis_clues import (
-    PLURALS,
-    WITNESSES,
-    Case,
-    Order,
-    fitting_counts,
-)
-from dmimo_gym.files.importer.inference.evidence import (
-    Basis,
-    Clue,
-    Record,
-    listed,
-    plural,
-    reasons,
-    weigh,
-)
-from dmimo_gym.files.importer.inference.flags import Flags
+from dmimo_gym.files.importer.inference.axis_clues import WITNESSES, fitting_counts
+from dmimo_gym.files.importer.inference.case import Case, Order, counts
+from dmimo_gym.files.importer.inference.evidence import Basis, Clue, listed, plural, reasons, weigh
 from dmimo_gym.files.importer.inference.reshaping import split_axes, unstacked, with_parts_joined
-from dmimo_gym.files.importer.inference.statements import Statement, counts
+from dmimo_gym.files.importer.vocabulary import PLURALS
 
 _MOST_AXES = 12
 
@@ -38,6 +24,11 @@ class Arranged(NamedTuple):
 
     array: Array
     order: Order
+
+    @property
+    def drops_first(self) -> bool:
+        """Whether the drops' axis, if there is one, comes before the UEs'."""
+        return "drop" not in self.order[self.order.index("ue") :]
 
     def by_role(self, values: NDArray[Any]) -> NDArray[Any]:
         """Return values of the gains' shape as (drops, M, T, samples to average)."""
@@ -64,37 +55,30 @@ class Arranged(NamedTuple):
         return f"row {row}, column {column}{drop}", "is NaN"
 
 
-def arrange(
-    gains: Array,
-    others: list[Array],
-    stated: list[Statement],
-    flags: Flags,
-    sizes: Mapping[str, int],
-    record: Record,
-) -> Arranged:
-    """Give each axis its role. `sizes` are those that the user set, by role."""
-    saved_ndim = gains.values.ndim
+def arrange(case: Case) -> Arranged:
+    """Give each axis its role."""
+    flags, record, saved_ndim = case.flags, case.record, len(case.shape)
     if saved_ndim > _MOST_AXES:
         raise InputError(f"the gains have {saved_ndim} axes, past the limit of {_MOST_AXES}")
     if flags.axes and len(flags.axes) != saved_ndim:
-        raise InputError(f"--axes names {len(flags.axes)} axes, but {_described(gains)}")
-    gains = unstacked(gains, flags, record)
+        raise InputError(f"--axes names {len(flags.axes)} axes, but {_described(case.gains)}")
+    gains, names = unstacked(case.gains, flags, record), flags.axes
     is_stacked = gains.values.ndim > saved_ndim
-    names = ("drop", *flags.axes) if is_stacked and flags.axes else flags.axes or None
     if names:
-        gains, names = with_parts_joined(*split_axes(gains, names, stated, sizes))
-    case = Case(gains, others, stated, _orders(gains.values.ndim))
-    allowed = _flagged(case, names, flags, is_stacked)
+        gains, names = split_axes(gains, ("drop", *names) if is_stacked else names, case)
+        gains = with_parts_joined(gains, names)
+    case = replace(case, gains=gains)
+    allowed = _flagged(case, names, is_stacked)
     if not (flags.axes or flags.rows or flags.stacked_drops):
-        _check_counts(case, record)
+        _check_counts(case)
     clues = [clue for witness in WITNESSES for clue in witness(case)]
     remedy = _remedy(gains, saved_ndim)
     for clue in clues[: len(gains.axes)]:
         if clue.firm and not clue.allowed and gains.layout and not (flags.axes or flags.rows):
             raise InputError(f"{clue.reason}, which leaves no axis for the APs or UEs: {remedy}")
     left, told = weigh(allowed, [clue for clue in clues if clue.allowed], remedy, record)
-    order = left[0] if len(left) == 1 else _by_convention(case, left, told, remedy, record)
-    _explain(case, order, allowed, left, told, is_stacked, record)
+    order = left[0] if len(left) == 1 else _by_convention(case, left, told, remedy)
+    _explain(case, order, allowed, left, told, is_stacked)
     pinned = flags.axes or tuple(order[is_stacked:])
     record.keywords["axes"] = ",".join(pinned)
     if any(name in ("path", "paths", "tap", "taps", "delay") for name in pinned):
@@ -102,21 +86,12 @@ def arrange(
     return Arranged(gains, order)
 
 
-def _orders(ndim: int) -> list[Order]:
-    orders = []
-    for roles in (("ap", "ue"), ("ap", "ue", "drop")):
-        for axes in itertools.permutations(range(ndim), len(roles)):
-            named = dict(zip(axes, roles, strict=True))
-            orders.append(tuple(named.get(axis, "mean") for axis in range(ndim)))
-    return orders
-
-
-def _flagged(case: Case, names: Order | None, flags: Flags, is_stacked: bool) -> list[Order]:
+def _flagged(case: Case, names: Order | None, is_stacked: bool) -> list[Order]:
     """Return the orders that the flags allow."""
-    orders, ndim = case.orders, case.gains.values.ndim
+    orders, flags = case.orders, case.flags
     if is_stacked:
         orders = [order for order in orders if order[0] == "drop"]
-    elif flags.drop_axis is not None and ndim > 2:
+    elif flags.drop_axis is not None and len(case.shape) > 2:
         orders = [order for order in orders if order[flags.drop_axis] == "drop"]
     if flags.rows:
         orders = [order for order in orders if _aps_first(order) == (flags.rows == "aps")]
@@ -141,7 +116,7 @@ def _described(gains: Array) -> str:
 
 
 def _remedy(gains: Array, saved_ndim: int) -> str:
-    if gains.values.dtype.kind == "c" or saved_ndim > 3:
+    if gains.is_complex or saved_ndim > 3:
         names = ["ap", "ue", "antenna", "subcarrier", *["other"] * saved_ndim][:saved_ndim]
         return (
             f"name its axes with --axes, such as {','.join(names)}; the mean is taken over any "
@@ -153,9 +128,9 @@ def _remedy(gains: Array, saved_ndim: int) -> str:
     return f"set --axes, such as drop,ap,ue{others}"
 
 
-def _check_counts(case: Case, record: Record) -> None:
+def _check_counts(case: Case) -> None:
     """Refuse a matrix that the counts show to be folded, and doubt one that they do not fit."""
-    shape = case.gains.values.shape
+    shape = case.shape
     aps, ues = counts(case.stated, "ap"), counts(case.stated, "ue")
     for m, k in itertools.product(aps, ues) if len(shape) == 2 else ():
         if any(s.value in shape for s in aps) and any(s.value in shape for s in ues):
@@ -167,11 +142,8 @@ def _check_counts(case: Case, record: Record) -> None:
                 f"--axes {example} if the UE changes fastest along it, or ue*ap if the AP does"
             )
         for down, across in ((m, k), (k, m)):
-            if (
-                shape[1] == across.value
-                and shape[0] % down.value == 0
-                and 1 < down.value < shape[0]
-            ):
+            divides_rows = 1 < down.value < shape[0] and shape[0] % down.value == 0
+            if divides_rows and shape[1] == across.value:
                 raise InputError(
                     f"{down}, but there are {shape[0]} rows: set --stacked-drops "
                     f"{shape[0] // int(down.value)} if they hold drops, --axes ap*antenna,ue if "
@@ -179,21 +151,19 @@ def _check_counts(case: Case, record: Record) -> None:
                 )
     for role, found in (("ap", aps), ("ue", ues)):
         if found and not any(s.value in shape for s in found):
-            record.warn(
+            case.record.warn(
                 f"{listed(found)} would count the {PLURALS[role]}, but fits no axis of {shape}"
             )
 
 
-def _by_convention(
-    case: Case, left: list[Order], told: list[Clue], remedy: str, record: Record
-) -> Order:
+def _by_convention(case: Case, left: list[Order], told: list[Clue], remedy: str) -> Order:
     """Choose among the orders that the evidence leaves, where a habit exists."""
     gains = case.gains
     plain = [order for order in left if "mean" not in order]
-    if gains.values.dtype.kind != "c" and not gains.has_habit and len(plain) == 1:
+    if not gains.is_complex and not gains.has_habit and len(plain) == 1:
         return plain[0]
-    if gains.values.dtype.kind == "c" or not gains.has_habit or not (plain or gains.layout):
-        kind = "its values are complex channels, and " if gains.values.dtype.kind == "c" else ""
+    if gains.is_complex or not gains.has_habit or not (plain or gains.layout):
+        kind = "its values are complex channels, and " if gains.is_complex else ""
         raise InputError(
             f"{kind}{_described(gains)}, but nothing says which axis is which: {remedy}"
         )
@@ -208,7 +178,8 @@ def _by_convention(
     readings = " or ".join(_size_text(case, order) for order in left)
     if len(sound) != 1:
         raise InputError(f"{reasons(told)}, so it holds {readings}: {remedy}")
-    record.warn(f"it could hold {readings}, and the one with more APs than UEs was taken: {remedy}")
+    taken = "the one with more APs than UEs was taken"
+    case.record.warn(f"it could hold {readings}, and {taken}: {remedy}")
     return sound[0]
 
 
@@ -224,12 +195,12 @@ def _explain(
     left: list[Order],
     told: list[Clue],
     is_stacked: bool,
-    record: Record,
 ) -> None:
     """Record the choices of drops and of orientation, and warn where one is weak and odd."""
-    shape, evidence = case.gains.values.shape, reasons(told)
+    shape, record = case.shape, case.record
     num_aps, num_ues = case.size(order, "ap"), case.size(order, "ue")
     only_a_hint = len(told) == 1 and not told[0].firm and not case.gains.layout
+    why = {"flag": "the flags say so", "evidence": reasons(told)}
 
     def basis(rivals: list[Order]) -> Basis:
         if not any(rival in allowed for rival in rivals):
@@ -238,72 +209,51 @@ def _explain(
 
     if "drop" in order and not is_stacked:
         axis = order.index("drop")
-        rivals = [
-            o
-            for o in case.orders
-            if "drop" in (o[0], o[-1]) and o[axis] != "drop" and "mean" not in o
-        ]
-        how = basis(rivals or [o for o in case.orders if o[axis] != "drop"])
+        rivals = [o for o in case.orders if o[axis] != "drop"]
+        how = basis([o for o in rivals if "drop" in (o[0], o[-1]) and "mean" not in o] or rivals)
         end, habit = ("first", "NumPy") if axis == 0 else ("last", "MATLAB")
-        is_habit = case.gains.drops_first == (axis == 0)
-        why = {
-            "flag": "the flags say so",
-            "evidence": evidence,
-            "convention": f"the {end} axis, as is usual in {habit}; --drop-axis changes that",
-        }
-        record.choose("drops", f"{shape[axis]} on axis {axis} of {shape}", how, why[how])
+        usual = f"the {end} axis, as is usual in {habit}; --drop-axis changes that"
+        record.choose("drops", f"{shape[axis]} on axis {axis} of {shape}", how, why.get(how, usual))
         other = tuple(np.roll(order, 1 if axis else -1).tolist())
         other_is_sound = case.size(other, "ap") >= case.size(other, "ue")
         lopsided = num_aps > (3 if axis else 10) * num_ues or (bool(axis) and num_aps >= 200)
         odd = num_ues > num_aps or (lopsided and other_is_sound)
+        is_habit = case.gains.drops_first == (axis == 0)
         if (how == "convention" and odd) or (how == "evidence" and only_a_hint and not is_habit):
             record.warn(
                 f"little or nothing says which axis of {shape} counts the drops: with "
                 f"--drop-axis {0 if axis else len(shape) - 1} it holds {_size_text(case, other)}"
             )
+
     swapped = tuple({"ap": "ue", "ue": "ap"}.get(role, role) for role in order)
-    how = basis([swapped])
-    why = {
-        "flag": "the flags say so",
-        "evidence": evidence,
-        "convention": "APs come first, as is usual; --rows changes that",
-    }
-    where = (
-        f"{case.size(order, r)} {PLURALS[r]} on {case.axis_name(order.index(r))}"
-        for r in ("ap", "ue")
-    )
-    record.choose("axes", ", ".join(where), how, why[how])
+    how, usual = basis([swapped]), "APs come first, as is usual; --rows changes that"
+    of_aps, of_ues = case.axis_name(order.index("ap")), case.axis_name(order.index("ue"))
+    where = f"{num_aps} APs on {of_aps}, {num_ues} UEs on {of_ues}"
+    record.choose("axes", where, how, why.get(how, usual))
     letters = [s for role in ("ap", "ue") for s in fitting_counts(case, role) if len(s.name) == 1]
-    weak = (
-        how == "evidence" and not _aps_first(order) and (only_a_hint or len(told) <= len(letters))
-    )
-    if num_ues >= max(num_aps, 2) and (how == "convention" or weak):
+    weak = not _aps_first(order) and (only_a_hint or len(told) <= len(letters))
+    if num_ues >= max(num_aps, 2) and (how == "convention" or (how == "evidence" and weak)):
         record.warn(
             f"read {plural(num_aps, 'AP')} and {plural(num_ues, 'UE')}, with little or nothing to "
             f"say which is which: if it is the other way round, set --rows "
             f"{'ues' if _aps_first(order) else 'aps'}"
         )
-    if (
-        len(shape) == 2
-        and how != "flag"
-        and not fitting_counts(case, "ap")
-        and num_aps > max(100, 20 * num_ues)
-    ):
+    is_tall = len(shape) == 2 and num_aps > max(100, 20 * num_ues)
+    if is_tall and how != "flag" and not fitting_counts(case, "ap"):
         record.warn(
             f"read {num_aps:,} APs for {plural(num_ues, 'UE')}: if they are several drops, set "
             "--stacked-drops, or --axes drop,ap*ue for a drop in each row"
         )
+
     means = [axis for axis, role in enumerate(order) if role == "mean"]
-    is_channel = case.gains.values.dtype.kind == "c"
-    if means or is_channel:
+    if means or case.gains.is_complex:
         num_samples = math.prod(shape[axis] for axis in means)
-        what = "squared magnitude" if is_channel else "linear gain"
+        what = "squared magnitude" if case.gains.is_complex else "linear gain"
         over = f", on axis {listed(means)}" if means else ""
+        mean = f"the mean {what} of {plural(num_samples, 'sample')}{over}"
         how = "flag" if len(allowed) == 1 else "evidence"
-        record.choose(
-            "gain", f"the mean {what} of {plural(num_samples, 'sample')}{over}", how, why[how]
-        )
-        if is_channel and num_samples == 1:
+        record.choose("gain", mean, how, why[how])
+        if case.gains.is_complex and num_samples == 1:
             record.warn(
                 "each gain comes from one sample of a channel, so it includes small-scale fading"
             )

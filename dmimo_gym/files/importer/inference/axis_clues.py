@@ -1,57 +1,35 @@
 """The evidence on which axis of the gains counts the APs, which the UEs and which the drops."""
 
+import itertools
 import re
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 from dmimo_gym.files.importer.formats.contents import LISTED
 from dmimo_gym.files.importer.inference import pilots
 from dmimo_gym.files.importer.inference.arrays import Array
+from dmimo_gym.files.importer.inference.case import Case, Order, Statement, counts
 from dmimo_gym.files.importer.inference.evidence import Clue, listed
-from dmimo_gym.files.importer.inference.statements import Statement, counts
-from dmimo_gym.files.importer.vocabulary import Quantity, axis_role, form, roles_in, says, words
-
-Order = tuple[str, ...]  # "ap", "ue", "drop" or "mean" for each axis
-PLURALS = {"ap": "APs", "ue": "UEs", "drop": "drops", "mean": "antennas or subcarriers"}
-
-
-@dataclass
-class Case:
-    """The gains, all that stands beside them, and every order that their axes could have."""
-
-    gains: Array
-    others: list[Array]
-    stated: list[Statement]
-    orders: list[Order]
-
-    def size(self, order: Order, role: str) -> int:
-        """Return how many APs, UEs or drops an order gives."""
-        return self.gains.values.shape[order.index(role)] if role in order else 1
-
-    def giving(self, axis: int, role: str) -> set[Order]:
-        """Return the orders that give an axis this role."""
-        return {order for order in self.orders if order[axis] == role}
-
-    def axis_name(self, axis: int) -> str:
-        """Return what messages call an axis."""
-        ndim = self.gains.values.ndim
-        is_matrix = ndim == 2 or self.gains.layout == "a matrix"
-        if is_matrix and self.gains.has_habit and axis >= ndim - 2:
-            return ("the rows", "the columns")[axis - ndim + 2]
-        return f"axis {axis}"
+from dmimo_gym.files.importer.vocabulary import (
+    PLURALS,
+    Quantity,
+    axis_role,
+    form,
+    roles_in,
+    says,
+    words,
+)
 
 
 def _names(case: Case) -> Iterator[Clue]:
     """An id column's header, a table's corner or an HDF5 dimension names an axis."""
     for axis, (name, _) in enumerate(case.gains.axes):
-        if name == LISTED and case.gains.values.dtype.kind != "c":
+        if name == LISTED and not case.gains.is_complex:
             yield Clue(case.giving(axis, "drop"), "the items of a list are drops", firm=False)
         elif name != LISTED and (role := axis_role(name)):
             # A pivot's corner may be named after its columns, if those are labelled so.
-            outvoted = role in {
-                _labelled_role(a.labels, False) for a in case.gains.axes[axis + 1 :]
-            }
+            later = case.gains.axes[axis + 1 :]
+            outvoted = any(_labelled_role(labels, loose=False) == role for _, labels in later)
             firm = bool(axis_role(name, loose=False)) and not outvoted
             yield Clue(case.giving(axis, role), f"{name!r} names {case.axis_name(axis)}", firm)
 
@@ -63,43 +41,37 @@ def _labels(case: Case) -> Iterator[Clue]:
             reason = f"labels such as {labels[0]!r} make {case.axis_name(axis)} {PLURALS[role]}"
             yield Clue(case.giving(axis, role), reason, bool(_labelled_role(labels, loose=False)))
     if case.gains.ue_axis is not None:
-        axis = case.gains.ue_axis % case.gains.values.ndim
+        axis = case.gains.ue_axis % len(case.shape)
         yield Clue(case.giving(axis, "ue"), f"the table gives pilots to {case.axis_name(axis)}")
 
 
 def _labelled_role(labels: tuple[str, ...] | None, loose: bool) -> str | None:
     votes: Counter[str] = Counter()
     for label, count in Counter(map(form, labels or ())).items():
-        roles = roles_in(label, loose)
-        nodes = [role for role in roles if role in ("ap", "ue")] or [
-            r for r in roles if r == "drop"
-        ]
-        votes.update(dict.fromkeys(nodes, count if len(nodes) == 1 else 0))
+        roles = set(roles_in(label, loose))
+        named = roles & {"ap", "ue"} or roles & {"drop"}
+        if len(named) == 1:
+            votes[named.pop()] += count
     return next((role for role, count in votes.items() if count > len(labels or ()) / 2), None)
 
 
 def _descriptions(case: Case) -> Iterator[Clue]:
     """A name or a title gives the order, as `beta_ue_ap`, "UEs x APs" and "rows: UEs" do."""
-    ndim = case.gains.values.ndim
+    ndim = len(case.shape)
     for text in (case.gains.own_name, *case.gains.caption.splitlines()):
         bare = re.sub(r"\b(\d+|x|by|num|n)\b", " ", words(text)).split()
         roles = [axis_role(word, loose=False) for word in bare]
         # "AP-UE gains" says what the links join, and not which come first.
-        is_order = (
-            says(text, r"\w+ (\d+ )?(x|by) \w+")
-            or "\N{MULTIPLICATION SIGN}" in text
-            or len(bare) == ndim
-        )
-        for run in (
-            tuple(roles[start : start + n]) for n in {ndim, 2} for start in range(len(roles))
-        ):
+        has_times = "\N{MULTIPLICATION SIGN}" in text or says(text, r"\w+ (\d+ )?(x|by) \w+")
+        is_order = has_times or len(bare) == ndim
+        for length, start in itertools.product({ndim, 2}, range(len(roles))):
+            run = tuple(roles[start : start + length])
             if {"ap", "ue"} <= set(run) and all(run) and (is_order or text == case.gains.own_name):
                 allowed = {o for o in case.orders if run in (o, tuple(r for r in o if r != "drop"))}
                 yield Clue(allowed, f"{text[:60]!r} gives the order", firm=is_order)
         for axis, line in ((-2, "rows?"), (-1, "col(umn)?s?")):
-            found = re.search(
-                rf"\b{line} (are |is |for each |per )?(the |an? )?(?P<w>\w+)", words(text)
-            )
+            pattern = rf"\b{line} (are |is |for each |per )?(the |an? )?(?P<w>\w+)"
+            found = re.search(pattern, words(text))
             role = found and axis_role(found["w"], loose=False)
             if role in ("ap", "ue") and ndim - (case.gains.layout == "a matrix") <= 2:
                 after = re.search(rf"\b{role}s? (in|as|on|along) {line}", words(text))
@@ -108,26 +80,23 @@ def _descriptions(case: Case) -> Iterator[Clue]:
 
 def _counts(case: Case) -> Iterator[Clue]:
     """Numbers such as `M`, `K` and `nbrOfSetups` match the axes' sizes."""
-    for role in ("ap", "ue", "drop", "mean"):
+    is_channel = case.gains.is_complex
+    for role in PLURALS:
         found = [s for s in fitting_counts(case, role) if role != "drop" or s.value > 1]
-        is_channel = case.gains.values.dtype.kind == "c"
         if role == "mean" and is_channel:
-            found += [
-                s for s in case.stated if s.name == "N" and s.value in case.gains.values.shape
-            ]
+            found += [s for s in case.stated if s.name == "N" and s.value in case.shape]
         if role == "drop" and is_channel:  # a channel's realisations are usually of one drop
             found = [s for s in found if not says(s.name, r"reali\w*|samples?")]
         sizes = {s.value for s in found}
-        axes = [axis for axis, size in enumerate(case.gains.values.shape) if size in sizes]
+        axes = [axis for axis, size in enumerate(case.shape) if size in sizes]
         allowed = {order for axis in axes for order in case.giving(axis, role)}
-        is_firm = role in ("ap", "ue")
-        if allowed and (role != "mean" or is_channel or case.gains.values.ndim > 3):
-            yield Clue(allowed, f"{listed(found)} counts the {PLURALS[role]}", is_firm)
+        if allowed and (role != "mean" or is_channel or len(case.shape) > 3):
+            yield Clue(allowed, f"{listed(found)} counts the {PLURALS[role]}", role in ("ap", "ue"))
 
 
 def fitting_counts(case: Case, role: str) -> list[Statement]:
     """Return the stated counts of a role that are the size of some axis."""
-    found = [s for s in counts(case.stated, role) if s.value in case.gains.values.shape]
+    found = [s for s in counts(case.stated, role) if s.value in case.shape]
     if role == "ap":  # M also counts antennas, and so may equal the UEs' count by chance
         of_ues = {s.value for s in counts(case.stated, "ue")}
         return [s for s in found if len(s.name) > 1 or s.value not in of_ues]
@@ -136,19 +105,19 @@ def fitting_counts(case: Case, role: str) -> list[Statement]:
 
 def _companions(case: Case) -> Iterator[Clue]:
     """Pilots and positions have a value for each UE or AP, and results one for each drop."""
-    shape = case.gains.values.shape
-    vectors = [a for a in case.others if 1 < a.values.size == max(a.values.shape, default=0)]
-    for array in case.others:
+    shape, others = case.shape, case.others.values()
+    for array in others:
         what, roles = f"{array.name} has shape {array.values.shape}", roles_in(array.name)
         if array.values.size < 2:
             continue
         if pilots.look_of(array):
-            sizes = {o: (case.size(o, "drop"), case.size(o, "ue")) for o in case.orders}
-            yield Clue({o for o in case.orders if pilots.fits(array, *sizes[o])}, what)
-        elif len(roles) == 1 and roles[0] in ("ap", "ue"):
+            sizes = {o: pilots.Size(case.size(o, "drop"), case.size(o, "ue")) for o in case.orders}
+            yield Clue({order for order, size in sizes.items() if pilots.fits(array, size)}, what)
+        elif roles in (("ap",), ("ue",)):
             allowed = {o for o in case.orders if _has_one_each(array, case, o, roles[0])}
             yield Clue(allowed, what, firm=array.quantity == Quantity.POSITION)
-    if len(shape) == 3 and shape[0] != shape[2] and case.gains.values.dtype.kind != "c":
+    if len(shape) == 3 and not case.gains.is_complex:
+        vectors = [a for a in others if 1 < a.values.size == max(a.values.shape, default=0)]
         results = [
             a for a in vectors if a.quantity in (None, Quantity.RESULT) and not roles_in(a.name)
         ]

@@ -1,6 +1,5 @@
 """How any question about a file is settled: by flags, then by evidence, then by convention."""
 
-import math
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple, TypeVar
@@ -40,6 +39,11 @@ class Record:
         """Note a choice, with the keywords that pin it."""
         self.choices.append(Choice(topic, str(value), basis, reason))
         self.keywords |= pins
+
+    def follow(self, topic: str, value: object, **pin: Any) -> None:
+        """Note a choice that one flag made, which is given as its keyword."""
+        (keyword,) = pin
+        self.choose(topic, value, "flag", f"--{keyword.replace('_', '-')} says so", **pin)
 
     def warn(self, *messages: str) -> None:
         """Note doubts, each once."""
@@ -85,8 +89,3 @@ def listed(items: Sequence[object], most: int = 12) -> str:
 def plural(count: int, noun: str) -> str:
     """Return "1 drop" or "2 drops"."""
     return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"
-
-
-def is_whole(value: float, low: int, high: float = math.inf) -> bool:
-    """Return whether a number from a file could be a count in this range."""
-    return math.isfinite(value) and low <= value <= high and value == int(value)

@@ -2,12 +2,12 @@
 
 import difflib
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
 from typing import Any
 
-from dmimo_gym.errors import InputError, check_choices, check_integer, check_number
+from dmimo_gym.errors import InputError, check_choices, check_flag, check_integer, check_number
 from dmimo_gym.files.importer.inference.levels import UNITS
 
 MAX_DROPS = 1_000_000
@@ -31,6 +31,9 @@ class Flags:
     no_link: tuple[float, ...] | None = None  # () says that every value is a link
     skip: tuple[str, ...] = ()
     keep: tuple[str, ...] = ()
+    seed: int = 0
+    trust_code: bool = False
+    fields: Mapping[str, Any] = field(default_factory=dict)  # what the user set in the scenario
     pilots_from_zero: bool = False  # as in saved networks, even if no UE has pilot 0
 
     def __post_init__(self) -> None:
@@ -41,15 +44,12 @@ class Flags:
             check_integer("stacked_drops", self.stacked_drops, 1, MAX_DROPS)
         if self.transmit_power_mw is not None:
             check_number("transmit_power_mw", self.transmit_power_mw, 1e-9, 1e9)
+        check_integer("seed", self.seed, 0, 2**128)
+        check_flag("trust_code", self.trust_code)
 
 
 def checked_flags(
-    *,
-    axes: Names = None,
-    no_link: NoLink = None,
-    skip: Names = None,
-    keep: Names = None,
-    **rest: Any,
+    axes: Names = None, no_link: NoLink = None, skip: Names = None, keep: Names = None, **rest: Any
 ) -> Flags:
     """Return flags from keywords, in which a list may also be text with commas."""
     return Flags(

@@ -1,16 +1,17 @@
 """Make arrays of a file's variables, and join those that are parts of one."""
 
-import dataclasses
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from dmimo_gym.files.importer.formats.contents import Table, Variable, stacked
-from dmimo_gym.files.importer.inference.arrays import Array, Index, array_of
-from dmimo_gym.files.importer.inference.columns import num_grid_columns, numbers_in
+from dmimo_gym.files.importer.inference.arrays import Array, Index
 from dmimo_gym.files.importer.inference.flags import Flags
+from dmimo_gym.files.importer.inference.keys import numbers_in
 from dmimo_gym.files.importer.inference.layouts import arrays_in_table
+from dmimo_gym.files.importer.inference.margins import num_grid_columns
 from dmimo_gym.files.importer.vocabulary import Quantity, axis_role, says
 
 _ABOUT_VALUES = r"units?|axes|dims|dimensions|layout|description|quantity|long name"
@@ -21,14 +22,14 @@ def gather(variables: dict[str, Variable], flags: Flags) -> dict[str, Array]:
     """Return every array by name. Parts of an array stay, marked with `part_of`."""
     arrays: dict[str, Array] = {}
     for name, variable in variables.items():
-        source = array_of(name, variable)
+        source = Array(**vars(variable), name=name)
         table = source.table or _unlabelled_list(source)
         for array in arrays_in_table(source, table, flags) if table else [source]:
             while array.name in arrays:
                 array.name += "'"
             arrays[array.name] = array
-    for join in (_channels, _series):
-        arrays |= {array.name: array for array in list(join(arrays, flags))}
+    arrays |= {array.name: array for array in _channels(arrays)}
+    arrays |= {array.name: array for array in _series(arrays, flags)}
     _add_captions(arrays)
     return arrays
 
@@ -36,20 +37,16 @@ def gather(variables: dict[str, Variable], flags: Flags) -> dict[str, Array]:
 def _unlabelled_list(array: Array) -> Table | None:
     """Return a plain matrix as a table if its first columns are the ids of links."""
     values = array.values
-    if values.ndim != 2 or not 3 <= values.shape[1] <= 5 or array.quantity == Quantity.PILOT:
+    if values.ndim != 2 or values.dtype.kind == "b" or array.quantity == Quantity.PILOT:
         return None
-    if (
-        values.dtype.kind == "b"
-        or len(values) < 4
-        or num_grid_columns(values) != values.shape[1] - 1
-    ):
+    num_rows, width = values.shape
+    if num_rows < 4 or not 3 <= width <= 5 or num_grid_columns(values) != width - 1:
         return None
     array.values = values.astype(np.result_type(values, float))
-    lines = np.arange(1, len(values) + 1)
-    return Table(np.zeros(values.shape, np.int32), [""], ("",) * values.shape[1], lines)
+    return Table(np.zeros(values.shape, np.int32), [""], ("",) * width, np.arange(1, num_rows + 1))
 
 
-def _channels(arrays: dict[str, Array], flags: Flags) -> Iterator[Array]:
+def _channels(arrays: dict[str, Array]) -> Iterator[Array]:
     """Yield a complex array for each pair such as `H_re` and `H_im`."""
     by_lower_name = {name.lower(): array for name, array in arrays.items()}
     for name, real in arrays.items():
@@ -57,7 +54,7 @@ def _channels(arrays: dict[str, Array], flags: Flags) -> Iterator[Array]:
         imaginary = next((p for p in partners if p is not None and p is not real), None)
         if imaginary is not None and imaginary.values.shape == real.values.shape != (0,):
             values = real.values + 1j * imaginary.values
-            whole = dataclasses.replace(real, values=values, name=_REAL.sub("complex", name))
+            whole = replace(real, values=values, name=_REAL.sub("complex", name))
             real.part_of = imaginary.part_of = whole.name
             yield whole
 
@@ -88,12 +85,11 @@ def _as_drops(name: str, members: list[Array]) -> Array:
     if faulty := next((member for member in members if member.problem), None):
         whole.problem = f"{faulty.name!r}: {faulty.problem}"
     elif empty := next((m for m in members if not m.values.size or m.only_other), None):
-        whole.problem = (
-            f"{empty.name!r} holds no gains: remove it, or name one drop with --variable"
-        )
+        remedy = "remove it, or name one drop with --variable"
+        whole.problem = f"{empty.name!r} holds no gains: {remedy}"
     elif any(member.drop_rows for member in members):
         whole = Variable(problem="each of its parts holds several drops: choose one of them")
-    joined = dataclasses.replace(
+    joined = replace(
         first,
         name=name,
         values=whole.values,

@@ -33,8 +33,8 @@ USUAL_UNITS = tuple(UNITS)[:5]  # the others are never told from the values alon
 
 # Under a plausible reading, the median link and the strongest lie in these ranges, in dB. A gain
 # over noise per mW is about 92 dB more than the gain, so the ranges meet only at the extremes.
-_GAIN_MEDIAN_DB, _GAIN_STRONGEST_DB = (-200.0, -40.0), (-160.0, -15.0)
-_OVER_NOISE_MEDIAN_DB, _OVER_NOISE_STRONGEST_DB = (-85.0, 45.0), (-50.0, 80.0)
+_GAIN_DB = (-200.0, -40.0), (-160.0, -15.0)
+_OVER_NOISE_DB = (-85.0, 45.0), (-50.0, 80.0)
 _LEAST_SPREAD_DB = 3.0
 _LEAST_FOR_SHAPE = 12  # values, before their distribution tells anything
 _SAMPLE = 200_000
@@ -82,14 +82,9 @@ def plausible_units(sample: Floats, transmit_mw: float = 1.0) -> list[str]:
             readings["linear-over-noise"] = readings["linear"]
 
     def fits(units: str) -> bool:
-        over_noise = UNITS[units].over_noise
-        median = _OVER_NOISE_MEDIAN_DB if over_noise else _GAIN_MEDIAN_DB
-        strongest = _OVER_NOISE_STRONGEST_DB if over_noise else _GAIN_STRONGEST_DB
+        (low, high), (least, most) = _OVER_NOISE_DB if UNITS[units].over_noise else _GAIN_DB
         levels = readings[units] - 10 * math.log10(transmit_mw)
-        return bool(
-            median[0] <= np.median(levels) <= median[1]
-            and strongest[0] <= levels.max() <= strongest[1]
-        )
+        return bool(low <= np.median(levels) <= high and least <= levels.max() <= most)
 
     return [units for units in USUAL_UNITS if units in readings and fits(units)]
 
@@ -102,9 +97,8 @@ def suspected_marker(sample: Floats) -> float | None:
             continue
         apart = np.abs(others - extreme).min() > 20
         usual = extreme % 50 == 0 or set(f"{abs(extreme):.0f}") == {"9"}
-        if (extreme == -1 and others.min() > 0) or (
-            apart and (usual or len(sample) > len(others) + 1)
-        ):
+        repeats = len(sample) > len(others) + 1
+        if (extreme == -1 and others.min() > 0) or (apart and (usual or repeats)):
             return float(extreme)
     return None
 

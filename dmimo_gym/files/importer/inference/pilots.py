@@ -1,5 +1,6 @@
-"""Settle each UE's pilot and the pilots' length."""
+"""Settle each UE's pilot, from numbers or a matrix of sequences, and the pilots' length."""
 
+import itertools
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,22 +10,23 @@ from dmimo_gym.arrays import Integers
 from dmimo_gym.errors import InputError, unknown_choice
 from dmimo_gym.files.importer.formats.cells import all_whole
 from dmimo_gym.files.importer.inference.arrays import Array
-from dmimo_gym.files.importer.inference.evidence import Record, listed, plural
-from dmimo_gym.files.importer.inference.sequences import layouts, read_sequences
-from dmimo_gym.files.importer.inference.statements import Statement
+from dmimo_gym.files.importer.inference.case import Case, Statement
+from dmimo_gym.files.importer.inference.evidence import listed, plural
 from dmimo_gym.files.importer.vocabulary import Quantity, says
 from dmimo_gym.model.scenario import MAX_PILOTS
 
 _INDEX_NAME = r"^(ue |user )?pilots?$|\w*(index|indices|idx|ids?|assign\w*|alloc\w*)"
-_SEQUENCE_NAME = r"(var)?phi+s?|φ|seq\w*|matrix|book"
+_PHI = r"(var)?phi+s?"
+_SEQUENCE_NAME = rf"{_PHI}|φ|seq\w*|matrix|book"
 _ASSIGN = "--pilots assign"
+_TOLERANCE = 1e-3  # of a correlation, so that sequences saved with four decimals pass
 
 
 class Pilots(NamedTuple):
     """The pilots that a file gives."""
 
     indices: Integers  # (drops, T), from 0
-    source: str
+    source: str = ""
     length: int | None = None  # of the sequences, if the file holds those
 
 
@@ -33,14 +35,14 @@ class Size(NamedTuple):
 
     num_drops: int
     num_ues: int
-    drops_first: bool  # in the gains, which decides if there are as many drops as UEs
+    drops_first: bool = True  # in the gains, which decides if there are as many drops as UEs
     from_zero: bool = False  # whether they are known to count from 0
 
 
 def look_of(array: Array) -> str | None:
     """Return what an array seems to be, if that is pilots."""
     values, named = array.values, array.quantity == Quantity.PILOT
-    if not values.size or not (named or says(array.own_name, r"(var)?phi+s?|φ")):
+    if not values.size or not (named or says(array.own_name, f"{_PHI}|φ")):
         return None
     if named and _are_numbers(values) and not says(array.own_name, _SEQUENCE_NAME):
         # One value for every UE, under a vague name, is more likely their pilot power.
@@ -48,10 +50,8 @@ def look_of(array: Array) -> str | None:
             return "pilots"
         return None
     shape = values.squeeze().shape
-    views = (
-        v for drops in {1, *shape} for ues in set(shape) for v in layouts(values, drops, ues, True)
-    )
-    if any(read_sequences(view[:3]) for view in views):
+    sizes = (Size(drops, ues) for drops in {1, *shape} for ues in set(shape))
+    if any(_has_sequences(values, size) for size in sizes):
         return "pilot sequences"
     return "pilots" if named and _are_numbers(values) else None
 
@@ -61,23 +61,17 @@ def _are_numbers(values: NDArray[Any]) -> bool:
     return given.size > 0 and all_whole(given) and given.real.min() >= 0
 
 
-def fits(array: Array, num_drops: int, num_ues: int) -> bool:
+def fits(array: Array, size: Size) -> bool:
     """Return whether an array could give pilots to so many UEs in so many drops."""
-    if _by_drop(array.values, Size(num_drops, num_ues, True)) is not None and _are_numbers(
-        array.values
-    ):
-        return True
-    return any(read_sequences(v[:3]) for v in layouts(array.values, num_drops, num_ues, True))
+    as_numbers = _by_drop(array.values, size) is not None and _are_numbers(array.values)
+    return as_numbers or _has_sequences(array.values, size)
 
 
 def find_pilots(
-    arrays: dict[str, Array],
-    wanted: str | None,
-    size: Size,
-    lengths: list[Statement],
-    record: Record,
+    case: Case, arrays: dict[str, Array], size: Size, lengths: list[Statement]
 ) -> Pilots | None:
     """Return the pilots among the arrays beside the gains, or None if there are none."""
+    wanted, record = case.flags.pilots, case.record
     if wanted is not None:
         if wanted not in arrays:
             raise unknown_choice("pilot variable", wanted, [*filter(None, arrays), "or 'assign'"])
@@ -86,11 +80,10 @@ def find_pilots(
         return pilots
     found, errors = {}, []
     for name, array in arrays.items():
-        named = array.quantity == Quantity.PILOT and not array.part_of
+        named = array.quantity == Quantity.PILOT
         sure = named and (array.faulty or says(array.own_name, f"{_INDEX_NAME}|{_SEQUENCE_NAME}"))
-        if array.part_of or (
-            array.values.size < min(2, size.num_ues) and not (sure and array.problem)
-        ):
+        too_few = array.values.size < min(2, size.num_ues)
+        if array.part_of or (too_few and not (sure and array.problem)):
             continue
         if sure or look_of(array):
             try:
@@ -100,7 +93,7 @@ def find_pilots(
                     errors.append(error)
                 else:
                     record.warn(f"passed over what may be pilots: {error}")
-        elif named or (says(array.own_name, r"(var)?phi+s?") and _has_unit_columns(array, size)):
+        elif named or (says(array.own_name, _PHI) and _has_unit_columns(array, size)):
             record.warn(
                 f"passed over {name}, which holds neither pilots' numbers nor orthogonal sequences"
             )
@@ -122,10 +115,8 @@ def find_pilots(
 
 
 def _has_unit_columns(array: Array, size: Size) -> bool:
-    return any(
-        np.allclose(np.linalg.norm(v, axis=1), 1, atol=1e-3)
-        for v in layouts(array.values, *size[:3])
-    )
+    norms = (np.linalg.norm(view, axis=1) for view in _views(array.values, size))
+    return any(np.allclose(norm, 1, atol=1e-3) for norm in norms)
 
 
 def _group_alike(one: Integers, other: Integers) -> bool:
@@ -138,18 +129,17 @@ def _group_alike(one: Integers, other: Integers) -> bool:
 def _read(array: Array, size: Size, lengths: list[Statement]) -> Pilots:
     if array.problem:
         raise InputError(f"{array.name!r}: {array.problem}; {_ASSIGN} ignores the file's pilots")
-    numbers, views = _by_drop(array.values, size), layouts(array.values, *size[:3])
+    numbers, views = _by_drop(array.values, size), _views(array.values, size)
     stated = {s.value for s in lengths}
     views.sort(key=lambda view: view.shape[1] not in stated)
-    sequences = next(filter(None, map(read_sequences, views)), None)
+    sequences = next(filter(None, map(_sequences, views)), None)
     if sequences and numbers is not None and _are_numbers(numbers):  # as many symbols as drops
         is_one_hot = np.isin(numbers, (0, 1)).all() and sequences.length in stated
-        named = says(array.own_name, _SEQUENCE_NAME) or (
-            is_one_hot and not says(array.own_name, _INDEX_NAME)
-        )
-        sequences = sequences if named else None
+        is_index = not is_one_hot or says(array.own_name, _INDEX_NAME)
+        if is_index and not says(array.own_name, _SEQUENCE_NAME):
+            sequences = None
     if sequences:
-        indices = np.broadcast_to(sequences.pilots, size[:2])
+        indices = np.broadcast_to(sequences.indices, size[:2])
         return Pilots(indices, f"the sequences in {array.name}", sequences.length)
     if numbers is not None:
         return _counted_from_zero(numbers, array.name, size.from_zero)
@@ -163,6 +153,53 @@ def _read(array: Array, size: Size, lengths: list[Statement]) -> Pilots:
         f"{plural(size.num_ues, 'UE')} in {plural(size.num_drops, 'drop')}: check --rows and "
         f"--drop-axis, or set {_ASSIGN}"
     )
+
+
+def _views(values: NDArray[Any], size: Size) -> list[NDArray[Any]]:
+    """Return each way to see `values` as (drops or 1, symbols, UEs), the most usual first."""
+    values, views = values.squeeze(), []
+    if values.ndim == 2:
+        views = [values[None], values.T[None]]
+    elif values.ndim == 3:
+        usual = 0 if size.drops_first else 2
+        orders = sorted(itertools.permutations(range(3)), key=lambda order: order[0] != usual)
+        views = [values.transpose(o) for o in orders if values.shape[o[0]] == size.num_drops]
+    return [view for view in views if view.shape[2] == size.num_ues]
+
+
+def _has_sequences(values: NDArray[Any], size: Size) -> bool:
+    return any(_sequences(view[:3]) for view in _views(values, size))
+
+
+def _sequences(view: NDArray[Any]) -> Pilots | None:
+    """Group the UEs, if any two of their sequences are either the same or orthogonal."""
+    indices = np.empty((len(view), view.shape[2]), np.int64)
+    for drop, sequences in enumerate(view):
+        groups = _groups(sequences)
+        if groups is None:
+            return None
+        indices[drop] = groups
+    first = view[0]
+    is_symmetric = np.array_equal(first, first.T)
+    is_gram = is_symmetric and np.count_nonzero(first) > len(first) and np.isin(first, (0, 1)).all()
+    return Pilots(indices, length=None if is_gram else view.shape[1])
+
+
+def _groups(sequences: NDArray[Any]) -> Integers | None:
+    sequences = sequences.astype(np.complex128)
+    norms = np.linalg.norm(sequences, axis=0)
+    if not (np.isfinite(norms) & (norms > 0)).all():
+        return None
+    if (np.count_nonzero(sequences, axis=0) == 1).all():  # the row is the pilot's number
+        return np.abs(sequences).argmax(axis=0)
+    units, groups = sequences / norms, np.full(len(norms), -1)
+    while (groups < 0).any():
+        correlation = np.abs(units[:, groups.argmin()].conj() @ units)
+        same = correlation > 1 - _TOLERANCE
+        if not (same | (correlation < _TOLERANCE)).all():
+            return None
+        groups[same] = groups.max() + 1
+    return groups
 
 
 def _by_drop(values: NDArray[Any], size: Size) -> NDArray[Any] | None:
@@ -188,22 +225,19 @@ def _counted_from_zero(pilots: NDArray[Any], name: str, from_zero: bool) -> Pilo
     return Pilots(pilots.real.astype(np.int64) - first, f"{name}, counted from {first}")
 
 
-def choose_length(
-    pilots: Pilots | None, lengths: list[Statement], usual: int, is_set: bool, record: Record
-) -> int:
+def choose_length(case: Case, pilots: Pilots | None, lengths: list[Statement], usual: int) -> int:
     """Return the pilots' length. `usual` is the scenario's, which the user may have set."""
     used = int(pilots.indices.max()) + 1 if pilots else 0
     stated = {str(statement): int(statement.value) for statement in lengths}
     if pilots and pilots.length:
         stated[f"{pilots.source} have {pilots.length} symbols"] = pilots.length
-    remedy = "choose with --set pilot_length=N"
-    if is_set:
+    record, length, remedy = case.record, usual, "choose with --set pilot_length=N"
+    if "pilot_length" in case.flags.fields:
         if used > usual:
             raise InputError(
                 f"it uses {used} pilots, but pilot_length is set to {usual}: raise that, or set "
                 f"{_ASSIGN}"
             )
-        length = usual
         record.choose("pilot_length", length, "flag", "it is set")
     elif len(set(stated.values())) > 1:
         raise InputError(f"{listed(list(stated))}, which disagree: {remedy}")
@@ -222,7 +256,6 @@ def choose_length(
                 f"only a few of the {used} pilots are used: if they are not pilots, set {_ASSIGN}"
             )
     else:
-        length = usual
         uses = f", of which the file uses {used}" if used else ""
         record.choose("pilot_length", length, "convention", f"the scenario's{uses}")
     record.keywords["pilot_length"] = length

@@ -1,17 +1,16 @@
 """Unfold axes that hold two things: stacked drops, `ap*antenna`, or real and imaginary parts."""
 
-import dataclasses
 import math
-from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
 from dmimo_gym.errors import InputError
 from dmimo_gym.files.importer.formats.contents import Axis
 from dmimo_gym.files.importer.inference.arrays import Array, Index
+from dmimo_gym.files.importer.inference.case import Case, counts
 from dmimo_gym.files.importer.inference.evidence import Record
 from dmimo_gym.files.importer.inference.flags import Flags
-from dmimo_gym.files.importer.inference.statements import Statement, counts
 
 Names = tuple[str, ...]
 _SETTINGS = {"ap": "num_aps", "ue": "num_ues", "antenna": "num_antennas"}
@@ -28,9 +27,7 @@ def unstacked(gains: Array, flags: Flags, record: Record) -> Array:
             )
         if num_rows % num_drops:
             raise InputError(f"its {num_rows} rows do not divide into {num_drops} drops")
-        record.choose(
-            "drops", num_drops, "flag", "--stacked-drops says so", stacked_drops=num_drops
-        )
+        record.follow("drops", num_drops, stacked_drops=num_drops)
     elif gains.drop_rows and "drop" not in "".join(flags.axes or ()):
         num_drops, reason = num_rows // gains.drop_rows, "repeated titles or labels show them"
         record.choose("drops", num_drops, "evidence", reason, stacked_drops=num_drops)
@@ -47,16 +44,14 @@ def unstacked(gains: Array, flags: Flags, record: Record) -> Array:
     return _reshaped(gains, shape, (Axis(), rows, columns))
 
 
-def split_axes(
-    gains: Array, names: Names, stated: list[Statement], sizes: Mapping[str, int]
-) -> tuple[Array, Names]:
+def split_axes(gains: Array, names: Names, case: Case) -> tuple[Array, Names]:
     """Split each axis that is named as a product, whose last factor changes fastest."""
     if "*" not in "".join(names):
         return gains, names
     shape, axes = [], []
     for index, (name, size) in enumerate(zip(names, gains.values.shape, strict=True)):
         parts = name.split("*")
-        known = {part: _size_of(part, size, stated, sizes) for part in parts} if "*" in name else {}
+        known = {part: _size_of(part, size, case) for part in parts} if "*" in name else {}
         product = math.prod(filter(None, known.values()))
         unknown = [part for part in parts if not known.get(part)]
         if len(unknown) > 1 or size % product or (not unknown and product != size):
@@ -70,34 +65,29 @@ def split_axes(
     return _reshaped(gains, tuple(shape), tuple(axes)), tuple(parts)
 
 
-def _size_of(
-    part: str, total: int, stated: list[Statement], sizes: Mapping[str, int]
-) -> int | None:
+def _size_of(part: str, total: int, case: Case) -> int | None:
     if part not in _SETTINGS:
         return None
-    found = {int(s.value) for s in counts(stated, part) if total % s.value == 0}
-    return sizes.get(_SETTINGS[part]) or (found.pop() if len(found) == 1 else None)
+    found = {int(s.value) for s in counts(case.stated, part) if total % s.value == 0}
+    return case.flags.fields.get(_SETTINGS[part]) or (found.pop() if len(found) == 1 else None)
 
 
-def with_parts_joined(gains: Array, names: Names) -> tuple[Array, Names]:
+def with_parts_joined(gains: Array, names: Names) -> Array:
     """Return complex values if an axis is named as holding their two parts."""
     for axis in (axis for axis, name in enumerate(names) if name in _PARTS):
-        if gains.values.shape[axis] != 2 or gains.values.dtype.kind == "c":
+        if gains.values.shape[axis] != 2 or gains.is_complex:
             raise InputError(f"the axis {names[axis]!r} must hold a real and an imaginary part")
         real, imaginary = np.split(gains.values, 2, axis)
-        return dataclasses.replace(gains, values=real + 1j * imaginary), names
-    return gains, names
+        return replace(gains, values=real + 1j * imaginary)
+    return gains
 
 
 def _reshaped(gains: Array, shape: Index, axes: tuple[Axis, ...]) -> Array:
     def locate(index: Index) -> tuple[str, str]:
-        saved = tuple(
-            map(int, np.unravel_index(np.ravel_multi_index(index, shape), gains.values.shape))
-        )
-        return (
-            gains.locate(saved)
-            if gains.locate
-            else (f"place {tuple(i + 1 for i in saved)}", "is NaN")
-        )
+        flat = np.ravel_multi_index(index, shape)
+        saved = tuple(map(int, np.unravel_index(flat, gains.values.shape)))
+        if gains.locate:
+            return gains.locate(saved)
+        return f"place {tuple(i + 1 for i in saved)}", "is NaN"
 
-    return dataclasses.replace(gains, values=gains.values.reshape(shape), axes=axes, locate=locate)
+    return replace(gains, values=gains.values.reshape(shape), axes=axes, locate=locate)

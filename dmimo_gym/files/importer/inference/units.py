@@ -10,11 +10,10 @@ from numpy.typing import NDArray
 from dmimo_gym.arrays import Floats
 from dmimo_gym.errors import InputError
 from dmimo_gym.files.importer.inference import levels
-from dmimo_gym.files.importer.inference.arrays import Array
+from dmimo_gym.files.importer.inference.case import STATED_POWER, Case, transmit_powers
 from dmimo_gym.files.importer.inference.evidence import Clue, Record, listed, reasons, weigh
 from dmimo_gym.files.importer.inference.flags import Flags
 from dmimo_gym.files.importer.inference.levels import UNITS, USUAL_UNITS
-from dmimo_gym.files.importer.inference.statements import Statement, transmit_powers, without_powers
 from dmimo_gym.files.importer.vocabulary import Quantity, quantity, says
 
 _DECIBELS = {name for name, unit in UNITS.items() if unit.per_decade}
@@ -45,30 +44,23 @@ class Scale(NamedTuple):
     no_link: tuple[float, ...]
 
 
-def choose_scale(
-    gains: Array, values: NDArray[Any], stated: list[Statement], flags: Flags, record: Record
-) -> Scale:
-    """Settle the scale of real `values`, which are those of `gains` or their squared magnitudes."""
+def choose_scale(case: Case, values: NDArray[Any]) -> Scale:
+    """Settle the scale of real `values`, which are the gains' or their squared magnitudes."""
+    gains, flags, record = case.gains, case.flags, case.record
     sample = levels.sample_of(values, flags.no_link or ())
-    texts = [gains.heading, gains.own_name, without_powers(gains.caption)]
+    # In a title, "20 dBm" is a power that was sent, and not the values' units.
+    texts = [gains.heading, gains.own_name, STATED_POWER.sub("", gains.caption)]
     kind = gains.quantity or quantity(texts[2])
-    if kind == Quantity.POWER or (
-        kind != Quantity.SNR and any(says(t, "dbm|dbw") for t in texts[:2])
-    ):
+    named_dbm = kind != Quantity.SNR and any(says(text, "dbm|dbw") for text in texts[:2])
+    power_attribute = kind in (None, Quantity.GAIN) and says(texts[2], r"^(dbm|dbw|mw|w|watts?)$")
+    if kind == Quantity.POWER or named_dbm or power_attribute:
         kind = Quantity.RECEIVED
-    elif kind in (None, Quantity.GAIN) and says(texts[2], r"^(dbm|dbw|mw|w|watts?)$"):
-        kind = Quantity.RECEIVED  # as a units attribute says
-    transmit_mw = _transmit_power(gains, kind, stated, flags, record)
+    transmit_mw = _transmit_power(case, kind)
     plausible = levels.plausible_units(sample, transmit_mw or 1.0)
-    marker = levels.suspected_marker(sample) if flags.no_link is None else None
-    if marker is not None:
+    if flags.no_link is None and (marker := levels.suspected_marker(sample)) is not None:
         without = levels.plausible_units(sample[sample != marker], transmit_mw or 1.0)
         weakest = marker < 0 if without == ["db"] else marker > 0 and without == ["path-loss-db"]
-        if (
-            without
-            and (without != plausible and not (flags.units and weakest))
-            and set(without) & _DECIBELS
-        ):
+        if without != plausible and set(without) & _DECIBELS and not (flags.units and weakest):
             raise InputError(
                 f"the value {marker:g} lies far from the others: set --no-link {marker:g} if it "
                 "means no link, or --no-link none"
@@ -76,7 +68,19 @@ def choose_scale(
         if weakest:
             record.warn(f"read {marker:g} as a very weak link: --no-link {marker:g} makes it none")
 
-    units = _units(gains, sample, plausible, texts, flags, transmit_mw, record)
+    if units := flags.units:
+        if gains.is_complex and units not in ("linear", "linear-over-noise", "watts"):
+            raise InputError(
+                f"channels are linear or linear-over-noise, not {units}: check --units"
+            )
+        if units in USUAL_UNITS and units not in plausible and len(sample):
+            like = " or ".join(plausible) or "gains in no usual units"
+            record.warn(f"the values look like {like}, not {units}")
+        record.follow("units", units, units=units)
+    else:
+        units = _inferred_units(case, sample, plausible, texts, transmit_mw)
+        if transmit_mw and units == "linear" and not any(says(text, "mw") for text in texts):
+            record.warn("the received powers were read as mW: if they are in W, set --units watts")
     if transmit_mw and units == "path-loss-db":
         raise InputError("a path loss does not depend on the power: leave out --transmit-power-mw")
     per_mw = any(says(text, _PER_MW) for text in texts) or (flags.units and kind != Quantity.SNR)
@@ -86,38 +90,23 @@ def choose_scale(
             "states: if it was another, set --transmit-power-mw"
         )
         record.keywords["transmit_power_mw"] = 1.0
-    if (
-        transmit_mw
-        and units == "linear"
-        and not flags.units
-        and not any(says(t, "mw") for t in texts)
-    ):
-        record.warn("the received powers were read as mW: if they are in W, set --units watts")
     return Scale(units, transmit_mw or 1.0, _no_link(values, units, flags, record))
 
 
-def _transmit_power(
-    gains: Array, kind: Quantity | None, stated: list[Statement], flags: Flags, record: Record
-) -> float | None:
-    topic = "transmit power"
-    if (given := flags.transmit_power_mw) is not None:
-        record.choose(
-            topic, f"{given:g} mW", "flag", "--transmit-power-mw says so", transmit_power_mw=given
-        )
+def _transmit_power(case: Case, kind: Quantity | None) -> float | None:
+    gains, topic = case.gains, "transmit power"
+    if (given := case.flags.transmit_power_mw) is not None:
+        case.record.follow(topic, f"{given:g} mW", transmit_power_mw=given)
         return given
-    if kind not in (Quantity.RECEIVED, Quantity.SNR) or flags.units == "path-loss-db":
+    if kind not in (Quantity.RECEIVED, Quantity.SNR) or case.flags.units == "path-loss-db":
         return None
-    found = dict(transmit_powers(stated, f"{gains.own_name}\n{gains.caption}"))
-    if found:
-        source, power_mw = next(iter(found.items()))
-        if not all(
-            1e-9 <= p <= 1e9 and math.isclose(p, power_mw, rel_tol=0.01) for p in found.values()
-        ):
+    if found := dict(transmit_powers(case.stated, f"{gains.own_name}\n{gains.caption}")):
+        source, mw = next(iter(found.items()))
+        if not all(1e-9 <= p <= 1e9 and math.isclose(p, mw, rel_tol=0.01) for p in found.values()):
             raise InputError(f"it states {listed(list(found))}: set --transmit-power-mw")
-        record.choose(
-            topic, f"{power_mw:g} mW", "evidence", f"it states {source}", transmit_power_mw=power_mw
-        )
-        return power_mw
+        reason = f"it states {source}"
+        case.record.choose(topic, f"{mw:g} mW", "evidence", reason, transmit_power_mw=mw)
+        return mw
     if kind == Quantity.RECEIVED:
         raise InputError(
             f"{gains.title} holds received powers, which give gains only with the power that was "
@@ -126,49 +115,29 @@ def _transmit_power(
     return None
 
 
-def _units(
-    gains: Array,
-    sample: Floats,
-    plausible: list[str],
-    texts: list[str],
-    flags: Flags,
-    transmit_mw: float | None,
-    record: Record,
+def _inferred_units(
+    case: Case, sample: Floats, plausible: list[str], texts: list[str], transmit_mw: float | None
 ) -> str:
-    is_channel = gains.values.dtype.kind == "c"
-    if flags.units:
-        if is_channel and flags.units not in ("linear", "linear-over-noise", "watts"):
-            raise InputError(
-                f"channels are linear or linear-over-noise, not {flags.units}: check --units"
-            )
-        if flags.units in USUAL_UNITS and flags.units not in plausible and len(sample):
-            like = " or ".join(plausible) or "gains in no usual units"
-            record.warn(f"the values look like {like}, not {flags.units}")
-        record.choose("units", flags.units, "flag", "--units says so", units=flags.units)
-        return flags.units
-
+    is_channel, record = case.gains.is_complex, case.record
     span = f"values from {sample.min():.3g} to {sample.max():.3g}" if len(sample) else "the values"
     remedy = f"set --units to one of {', '.join(USUAL_UNITS)}"
     fitting = [u for u in plausible if not (is_channel and u in _DECIBELS)]
     if transmit_mw and len(fitting) > 1:
         fitting = [units for units in fitting if units != "path-loss-db"]
+    is_squared = is_channel or says(" ".join(texts), r"sq|squared?|abs 2")
     for rare, (pattern, usual) in _RARE.items():
-        named = any(says(text, pattern) for text in texts) and not says(
-            " ".join(texts), r"sq|squared?|abs 2"
-        )
+        named = not is_squared and any(says(text, pattern) for text in texts)
         factor, exponent = UNITS[rare].factor, UNITS[rare].exponent
         alike = sample + 30 if usual == "db" else sample**exponent * factor
-        possible = named and not is_channel and (exponent == 1 or (sample > 0).all())
+        possible = named and (exponent == 1 or (sample > 0).all())
         if possible and usual in levels.plausible_units(alike, transmit_mw or 1.0):
             fitting = [rare]
     if not fitting:
-        seems = levels.other_look(gains.values) if not is_channel else None
+        seems = levels.other_look(case.gains.values) if not is_channel else None
         guess = f" and seem to be {seems}" if seems else ""
         raise InputError(f"{span} fit no usual units{guess}: {remedy}")
-    clues = [
-        Clue(fitting, f"{span} are plausible only as {' or '.join(fitting)}"),
-        *_word_clues(texts),
-    ]
+    by_values = Clue(fitting, f"{span} are plausible only as {' or '.join(fitting)}")
+    clues = [by_values, *_word_clues(texts)]
     left, told = weigh(list(UNITS), clues, remedy, record)
     if len(left) > 1:
         raise InputError(f"{span} could be {' or '.join(left)}: {remedy}")
@@ -186,36 +155,30 @@ def _word_clues(texts: list[str]) -> Iterator[Clue]:
             # "SNR per mW" and "path loss over noise" are over noise, whatever else they say.
             overruled = over_noise and ("mw" in pattern or not allowed & _OVER_NOISE)
             if says(text, pattern) and (allowed is _OVER_NOISE or not overruled):
-                yield Clue(
-                    allowed, f"{source} is {text.strip()[:60]!r}", firm=source != "its title"
-                )
+                yield Clue(allowed, f"{source} is {text.strip()[:60]!r}", source != "its title")
     if says(" ".join(texts[:2]), "gains?"):
         yield Clue(UNITS.keys() - _OVER_NOISE, "it is named as a gain", firm=False)
 
 
 def _no_link(values: NDArray[Any], units: str, flags: Flags, record: Record) -> tuple[float, ...]:
     """Return the values that stand for no link."""
-    markers = flags.no_link
-    if markers is not None:
+    markers = flags.no_link or ()
+    if flags.no_link is not None:
         text = ",".join(f"{marker:.17g}".removesuffix(".0") for marker in markers) or "none"
-        record.choose("no link", text, "flag", "--no-link says so", no_link=text)
+        record.follow("no link", text, no_link=text)
         if 0 in markers or not markers:
             return markers
     num_zeros = values.size - np.count_nonzero(values) if units in _DECIBELS else 0
-    if not num_zeros:
-        return markers or ()
-    if units not in _OVER_NOISE:
+    if num_zeros and units not in _OVER_NOISE:
         pinned = ",".join(filter(None, [record.keywords.get("no_link"), "0"]))
         reason = f"no radio link has a gain of 0 dB, and {num_zeros:,} would"
         record.choose("no link", 0, "evidence", reason, no_link=pinned)
-        return (*(markers or ()), 0.0)
-    others = levels.sample_of(values, markers or ())
-    remedy = "set --no-link 0 if they mean no link, or --no-link none"
-    if len(others) and not np.allclose(others, np.round(others, 2), 0, 1e-5) and num_zeros > 1:
-        raise InputError(f"{num_zeros:,} values are exactly 0 dB, unlike the others: {remedy}")
-    if len(others) and (
-        others.max() < -5
-        or num_zeros > np.unique(others, return_counts=True)[1].max() * values.size / len(others)
-    ):
-        record.warn(f"read {num_zeros:,} values of 0 as SNRs of 0 dB: {remedy}")
-    return markers or ()
+        return (*markers, 0.0)
+    if num_zeros and len(others := levels.sample_of(values, markers)):
+        remedy = "set --no-link 0 if they mean no link, or --no-link none"
+        if num_zeros > 1 and not np.allclose(others, np.round(others, 2), 0, 1e-5):
+            raise InputError(f"{num_zeros:,} values are exactly 0 dB, unlike the others: {remedy}")
+        commonest = np.unique(others, return_counts=True)[1].max() * values.size / len(others)
+        if others.max() < -5 or num_zeros > commonest:
+            record.warn(f"read {num_zeros:,} values of 0 as SNRs of 0 dB: {remedy}")
+    return markers

@@ -1,19 +1,20 @@
 """What each of a file's arrays seems to be, and which of them holds the gains."""
 
 import re
+from collections.abc import Sequence
+from dataclasses import replace
 from enum import IntEnum
 from typing import NamedTuple
 
-import numpy as np
-
 from dmimo_gym.errors import InputError, unknown_choice
-from dmimo_gym.files.importer.inference import levels, pilots, statements
+from dmimo_gym.files.importer.inference import levels, pilots
 from dmimo_gym.files.importer.inference.arrays import Array
+from dmimo_gym.files.importer.inference.case import counts, pilot_lengths, statements
 from dmimo_gym.files.importer.inference.evidence import Clue, Record, listed, reasons, weigh
 from dmimo_gym.files.importer.inference.flags import Flags
-from dmimo_gym.files.importer.vocabulary import OF_LINKS, Quantity, counted_role, quantity
+from dmimo_gym.files.importer.vocabulary import OF_LINKS, PLURALS, Quantity, counted_role, quantity
 
-_COUNTED = {"ap": "APs", "ue": "UEs", "drop": "drops", "mean": "antennas or subcarriers"}
+_GAINS = (Quantity.GAIN, Quantity.PATH_LOSS)
 
 
 class Claim(IntEnum):
@@ -34,7 +35,7 @@ class Look(NamedTuple):
 
     seems: str
     claim: Claim = Claim.NONE
-    units: tuple[str, ...] = ()  # under which its values are plausible
+    units: Sequence[str] = ()  # under which its values are plausible
 
 
 def look_at(array: Array, flags: Flags) -> Look:
@@ -52,14 +53,13 @@ def look_at(array: Array, flags: Flags) -> Look:
         return Look(_scalar_look(array))
     if seems := pilots.look_of(array):
         return Look(seems)
+    by_name = f"{kind}, by its name"
     if values.ndim < 2:
-        return Look(
-            f"{kind}, by its name, but with one axis" if kind in OF_LINKS else kind or "a vector"
-        )
+        return Look(f"{by_name}, but with one axis" if kind in OF_LINKS else kind or "a vector")
     named_other = kind is not None and kind not in OF_LINKS
-    if values.dtype.kind == "c":
+    if array.is_complex:
         if named_other:
-            return Look(f"{kind}, by its name")
+            return Look(by_name)
         return Look("complex channels", Claim.POSSIBLE if kind else Claim.COMPLEX)
 
     sample = levels.sample_of(values, flags.no_link or ())
@@ -71,30 +71,27 @@ def look_at(array: Array, flags: Flags) -> Look:
     if named_other:
         # Few things other than gains are around -100, or 1e-10.
         odd = {"db", "linear"} & set(units) and kind not in (Quantity.POSITION, Quantity.PILOT)
-        return Look(f"{kind}, by its name", Claim.MISNAMED if odd else Claim.NONE, tuple(units))
+        return Look(by_name, Claim.MISNAMED if odd else Claim.NONE, units)
     if kind and other != "zeros and ones":
-        claim = (
-            Claim.NAMED_GAINS if kind in (Quantity.GAIN, Quantity.PATH_LOSS) else Claim.NAMED_POWERS
-        )
+        claim = Claim.NAMED_GAINS if kind in _GAINS else Claim.NAMED_POWERS
         sure = units and not (kind == Quantity.CHANNEL and over_noise)
-        return Look(f"{kind}, by its name", claim if sure else Claim.POSSIBLE, tuple(units))
+        return Look(by_name, claim if sure else Claim.POSSIBLE, units)
     if other:
-        return Look(other, units=tuple(units))
-    if not units or values.ndim > 3:
-        return Look(
-            "numbers that fit no usual units of gains" if not units else "numbers on many axes",
-            Claim.IMPLAUSIBLE,
-        )
+        return Look(other, units=units)
+    if not units:
+        return Look("numbers that fit no usual units of gains", Claim.IMPLAUSIBLE)
+    if values.ndim > 3:
+        return Look("numbers on many axes", Claim.IMPLAUSIBLE)
     claim = Claim.POSSIBLE if over_noise else Claim.LIKE_GAINS
-    return Look(f"gains, by its values ({' or '.join(units)})", claim, tuple(units))
+    return Look(f"gains, by its values ({' or '.join(units)})", claim, units)
 
 
 def _scalar_look(array: Array) -> str:
     value = array.values.flat[0]
-    if statements.pilot_lengths(statements.statements([array], ""), 200):
+    if pilot_lengths(statements([array], ""), 200):
         return f"the pilots' length: {value:g}"
     role = counted_role(array.own_name)
-    return f"the number of {_COUNTED[role]}: {value:g}" if role else f"a number: {value:g}"
+    return f"the number of {PLURALS[role]}: {value:g}" if role else f"a number: {value:g}"
 
 
 def choose_variable(
@@ -104,7 +101,7 @@ def choose_variable(
     wanted = flags.variable
     if wanted is not None and wanted in arrays:
         record.choose("variable", wanted, "flag", "--variable names it", variable=wanted)
-        return _checked(arrays[wanted], looks[wanted], flags, record)
+        return _checked(arrays[wanted], looks, record)
     pool = {n: a for n, a in arrays.items() if wanted is None or n.startswith(f"{wanted}.")}
     if wanted is not None and not pool:
         if "" in arrays:
@@ -112,7 +109,7 @@ def choose_variable(
         raise unknown_choice("variable", wanted, arrays)
     whole = [a for a in pool.values() if wanted or not a.part_of]
     if wanted:
-        looks = {a.name: look_at(_alone(a), flags) for a in whole}
+        looks = {a.name: look_at(replace(a, part_of=""), flags) for a in whole}
     candidates = [array for array in whole if looks[array.name].claim < Claim.NONE]
     matrices = [a for a in candidates if sum(size > 1 for size in a.values.shape) > 1]
     candidates = matrices or candidates
@@ -121,12 +118,16 @@ def choose_variable(
     best = min((looks[array.name].claim for array in candidates), default=Claim.NONE)
     _check_unreadable(whole, best, len(arrays) > 1)
     if not candidates:
-        return _checked(*_last_resort(whole, looks, flags), flags, record)
+        return _checked(_last_resort(whole, looks, flags), looks, record)
 
     names = [array.name for array in candidates]
     leading = [name for name in names if looks[name].claim == best]
     clues = [Clue(leading, f"it seems to be {looks[leading[0]].seems}", firm=False)]
-    left, told = weigh(names, [*clues, *_size_clues(candidates, arrays)], "", record)
+    stated = statements(arrays.values(), "")
+    for found in (counts(stated, "ap"), counts(stated, "ue")):
+        sized = [a.name for a in candidates if any(s.value in a.values.shape for s in found)]
+        clues.append(Clue(sized, f"its shape fits {listed(found)}", firm=False))
+    left, told = weigh(names, clues, "", record)
     if len(left) > 1:
         raise _undecided([arrays[name] for name in left])
     chosen = arrays[left[0]]
@@ -138,27 +139,14 @@ def choose_variable(
     if chosen.name:
         reason = reasons(told) or "it is the only one that could be the gains"
         record.choose("variable", chosen.name, "evidence", reason, variable=chosen.name)
-    return _checked(chosen, looks[chosen.name], flags, record)
-
-
-def _alone(array: Array) -> Array:
-    return Array(**{**vars(array), "part_of": ""})
-
-
-def _size_clues(candidates: list[Array], arrays: dict[str, Array]) -> list[Clue]:
-    stated, clues = statements.statements(arrays.values(), ""), []
-    for role in ("ap", "ue"):
-        found = statements.counts(stated, role)
-        fitting = [a.name for a in candidates if any(s.value in a.values.shape for s in found)]
-        clues.append(Clue(fitting, f"its shape fits {listed(found)}", firm=False))
-    return clues
+    return _checked(chosen, looks, record)
 
 
 def _check_unreadable(arrays: list[Array], best: Claim, several: bool) -> None:
     """Refuse to pass over an unreadable array whose claim may be as good as the best."""
     for array in arrays:
         named = array.quantity in OF_LINKS
-        if array.quantity in (Quantity.GAIN, Quantity.PATH_LOSS):
+        if array.quantity in _GAINS:
             may_be = best > Claim.NAMED_GAINS or array.faulty
         else:
             unnamed = array.quantity is None and array.faulty
@@ -172,12 +160,12 @@ def _problem(array: Array) -> str:
     return f"{array.name!r}: {array.problem}" if array.name else array.problem
 
 
-def _last_resort(arrays: list[Array], looks: dict[str, Look], flags: Flags) -> tuple[Array, Look]:
+def _last_resort(arrays: list[Array], looks: dict[str, Look], flags: Flags) -> Array:
     """Return the only matrix if the user vouches for it with --units, or say what is there."""
     matrices = [a for a in arrays if a.values.ndim > 1 and not a.only_other]
     matrices = [a for a in matrices if a.values.size > 1 or len(arrays) == 1]
     if len(matrices) == 1 and flags.units:
-        return matrices[0], looks[matrices[0].name]
+        return matrices[0]
     shown = [a for a in arrays if a.values.size > 1 or a.problem] or arrays
     if not any(a.values.size or a.problem for a in shown):
         raise InputError("it holds no table of numbers, and no numeric matrix")
@@ -202,7 +190,8 @@ def _undecided(arrays: list[Array]) -> InputError:
     return InputError(f"the gains could be any of {shapes}: choose one with --variable{together}")
 
 
-def _checked(array: Array, look: Look, flags: Flags, record: Record) -> Array:
+def _checked(array: Array, looks: dict[str, Look], record: Record) -> Array:
+    look = looks[array.name]
     if array.problem:
         raise InputError(_problem(array))
     if array.only_other:
@@ -213,7 +202,7 @@ def _checked(array: Array, look: Look, flags: Flags, record: Record) -> Array:
         )
     if look.claim in (Claim.NONE, Claim.MISNAMED) and not array.part_of and array.values.size > 1:
         record.warn(f"{array.title} was read as gains, but seems to hold {look.seems}")
-    elif quantity(array.caption) == Quantity.POSITION and min(np.shape(array.values)) <= 3:
+    elif quantity(array.caption) == Quantity.POSITION and min(array.values.shape) <= 3:
         record.warn("its title speaks of positions, and not of gains")
     record.warn(*array.warnings)
     return array
