@@ -129,11 +129,8 @@ def _lacking(name: str, reference: str, obstacle: str) -> str:
 def with_saved_details(networks: list[Network], variables: Mapping[str, Variable]) -> list[Network]:
     """Return the networks with the labels and positions that were saved with them."""
     try:
-        labels = (
-            json.loads(variables["labels_json"].values.tobytes())
-            if "labels_json" in variables
-            else {}
-        )
+        stored = variables.get("labels_json")
+        labels = json.loads(stored.values.tobytes()) if stored else {}
         positions = {name: variables[name].values for name in _POSITIONS if name in variables}
         for drop, network in enumerate(networks):
             details = {name: values[drop] for name, values in positions.items()} | labels

@@ -118,9 +118,7 @@ class _Walk:
         if not order or "axis1" not in parts or set(order) != columns.keys():
             return Variable(problem="pandas has pickled parts of it: save it with to_parquet")
         index_name = _text(group["axis1"].attrs.get("name", "")).removeprefix("N.")  # pickled None
-        return table_of_columns(
-            [index_name, *order], [parts["axis1"], *(columns[label] for label in order)]
-        )
+        return table_of_columns([index_name, *order], [parts["axis1"], *map(columns.get, order)])
 
     def arrays(self, group: Any) -> dict[str, Any]:
         """Return a group's own datasets of fixed width, as they are stored."""

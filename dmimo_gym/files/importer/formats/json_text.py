@@ -19,9 +19,8 @@ _SPACE = re.compile(r"\s*")
 def is_json(text: str, suffix: str) -> bool:
     """Return whether text is meant as JSON. Read as a table, its brackets would pass for titles."""
     named = suffix.lower() in (".json", ".jsonl") and "[" in text[:4096]
-    return named or bool(
-        _START.match(text) or _MEMBER.search(re.sub(r"(?m)^[#%].*", "", text[:4096]))
-    )
+    uncommented = re.sub(r"(?m)^[#%].*", "", text[:4096])
+    return named or bool(_START.match(text) or _MEMBER.search(uncommented))
 
 
 def read_json(text: str) -> dict[str, Variable]:
@@ -63,12 +62,10 @@ def _members(members: dict[str, Any]) -> dict[str, Any]:
     """Return an object's members. Lists of one length, named as columns are, make one table."""
     lists = {key: value for key, value in members.items() if _is_flat_list(value)}
     numbered = len({form(key) for key in lists}) < len(lists) or any(map(is_index_name, lists))
-    is_table = numbered and len(lists) > 1 and len(set(map(len, lists.values()))) == 1
-    nodes = {k: _node(v) for k, v in members.items() if not (is_table and k in lists)}
-    if is_table:
-        table = table_of_columns(list(lists), list(lists.values()))
-        return {**nodes, "table" if nodes else "": table}
-    return nodes
+    if not (numbered and len(lists) > 1 and len(set(map(len, lists.values()))) == 1):
+        return {key: _node(value) for key, value in members.items()}
+    nodes = {key: _node(value) for key, value in members.items() if key not in lists}
+    return {**nodes, "table" if nodes else "": table_of_columns(list(lists), list(lists.values()))}
 
 
 def _table_of_object(members: dict[str, Any]) -> Variable | None:

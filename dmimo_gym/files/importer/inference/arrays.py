@@ -34,7 +34,7 @@ class Array(Variable):
     @property
     def title(self) -> str:
         """What messages call it."""
-        return self.name or "the table" if self.layout else self.name or "the array"
+        return self.name or ("the table" if self.layout else "the array")
 
     @property
     def own_name(self) -> str:

@@ -158,9 +158,8 @@ def first_repeat(keys: list[Key]) -> int | None:
     """Return the first row whose ids an earlier row has too."""
     joint = np.zeros(len(keys[0].places), np.int64)
     for key in keys:
-        _, firsts, joint = np.unique(
-            joint * len(key.labels) + key.places, return_index=True, return_inverse=True
-        )
+        ids = joint * len(key.labels) + key.places
+        _, firsts, joint = np.unique(ids, return_index=True, return_inverse=True)
     repeats = np.flatnonzero(firsts[joint] != np.arange(len(joint)))
     return int(repeats[0]) if len(repeats) else None
 

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from dmimo_gym.errors import InputError
 from dmimo_gym.files.importer.formats.cells import MISSING
 from dmimo_gym.files.importer.formats.contents import Table, check_size
+from dmimo_gym.files.importer.inference import margins
 from dmimo_gym.files.importer.inference.arrays import Array, Index
 from dmimo_gym.files.importer.inference.case import is_stated_number
 from dmimo_gym.files.importer.inference.evidence import listed
@@ -25,12 +26,6 @@ from dmimo_gym.files.importer.inference.keys import (
     link_keys,
     row_keys,
 )
-from dmimo_gym.files.importer.inference.margins import (
-    NoGainsError,
-    extra_lines,
-    split_columns,
-    summarises,
-)
 from dmimo_gym.files.importer.vocabulary import OF_LINKS, Quantity, form, quantity
 
 Lines = NDArray[Any]  # indices of a table's rows, or of its columns
@@ -41,7 +36,7 @@ def arrays_in_table(source: Array, table: Table, flags: Flags) -> list[Array]:
     sheet = _Sheet(source, table, flags)
     try:
         return sheet.arrays()
-    except NoGainsError as error:
+    except margins.NoGainsError as error:
         return [replace(sheet.blank, values=source.values, only_other=str(error))]
     except InputError as error:
         return [replace(sheet.blank, problem=str(error), faulty=True)]
@@ -57,12 +52,11 @@ class _Sheet:
         self.skipped: list[str] = []
 
     def arrays(self) -> list[Array]:
-        table = self.table
-        ids, columns, unused = split_columns(self.cells, table, self.flags)
+        ids, columns, unused = margins.split_columns(self.cells, self.table, self.flags)
         if not columns:
-            raise NoGainsError("ids or text")
+            raise margins.NoGainsError("ids or text")
         self.note_margins(ids, unused)
-        keys = [key_of(self.cells, table, column, is_last=column == ids[-1]) for column in ids]
+        keys = [key_of(self.cells, self.table, c, is_last=c == ids[-1]) for c in ids]
         if len(columns) == len(keys) == 1 and any(map(is_stated_number, keys[0].labels)):
             settings = zip(keys[0].cells, self.cells[:, columns[0]], strict=True)
             return [Array(np.array(value), name=self.member(label)) for label, value in settings]
@@ -122,9 +116,9 @@ class _Sheet:
     def matrix(self, keys: list[Key], columns: Lines) -> list[Array]:
         """Return the matrix, or the array that several indexes span, and any pilots in it."""
         keys = row_keys(keys)
-        row_labels, labels = keys[-1].cells if keys else [], self.labels(columns)
+        row_labels = keys[-1].cells if keys else []
         rows, pilot_rows = self.without_extras("row", row_labels, self.all_rows, columns)
-        columns, pilot_columns = self.without_extras("column", labels, rows, columns)
+        columns, pilot_columns = self.without_extras("column", self.labels(columns), rows, columns)
         keys = [key.only(rows) for key in keys]
         if len(keys) == 1 and keys[0].role == "drop" and not keys[0].is_unique:
             keys.append(counted("", _occurrence(keys[0].places)))
@@ -166,10 +160,10 @@ class _Sheet:
         indices, lines = (rows, cells) if kind == "row" else (columns, cells.T)
         if not any(labels):
             varies = min(lines.shape) > 3 and np.ptp(lines[-1].real) > 1
-            if varies and summarises(lines[-1], lines[:-1], only_totals=True):
+            if varies and margins.summarises(lines[-1], lines[:-1], only_totals=True):
                 self.doubts.append(f"the last {kind} is the mean or the sum of the others")
             return indices, indices[:0]
-        extras = extra_lines(labels, lines, self.flags, self.doubts)
+        extras = margins.extra_lines(labels, lines, self.flags, self.doubts)
         pilots = [index for index, what in extras.items() if what == Quantity.PILOT]
         for label, what in {labels[i]: extras[i] for i in extras if i not in pilots}.items():
             self.skipped.append(label)
