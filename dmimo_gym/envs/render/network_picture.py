@@ -1,9 +1,11 @@
 """Draw a network and a decision on it: a map if it has positions, and otherwise a heat map."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from matplotlib.collections import LineCollection
+from matplotlib.colorbar import Colorbar
 from matplotlib.figure import Figure
 
 from dmimo_gym.arrays import Flags, Floats
@@ -100,26 +102,30 @@ def _limits_m(area: Area, positions_m: Floats) -> Floats:
     return np.array([low_m - margin_m, high_m + margin_m])
 
 
+def draw_snr(axes: Any, network: Network, first: int, shorten: Callable[[str], str]) -> Colorbar:
+    """Draw each link's SNR at full power, with APs down and UEs across, counted from `first`."""
+    snr_db = 10 * np.ma.log10(network.gain * network.scenario.data_snr)
+    extent = np.array([0, snr_db.shape[1], snr_db.shape[0], 0]) + first - 0.5
+    image = axes.imshow(snr_db, "cividis", aspect="auto", interpolation="none", extent=extent)
+    for axis, labels in ((axes.xaxis, network.ue_labels), (axes.yaxis, network.ap_labels)):
+        axis.get_major_locator().set_params(integer=True, min_n_ticks=1)
+        if labels and len(labels) <= _MOST_LABELS:
+            places, angle = range(first, first + len(labels)), 90 if axis is axes.xaxis else 0
+            axis.set_ticks(places, list(map(shorten, labels)), size=7, rotation=angle)
+    return axes.figure.colorbar(image, ax=axes, label="SNR at full power (dB)")
+
+
 def _draw_heat_map(
     figure: Figure, network: Network, decision: Decision | None, missed: Flags
 ) -> None:
     figure.set_layout_engine("constrained", rect=(0, 0.05, 1, 0.95))
     above, axes = figure.subplots(2, sharex=True, height_ratios=(1, 6))
-    snr = np.ma.masked_equal(network.gain * network.scenario.data_snr, 0)
-    image = axes.imshow(10 * np.ma.log10(snr), aspect="auto", cmap="cividis", interpolation="none")
-    figure.colorbar(image, ax=axes, label="SNR at full power (dB)")
+    draw_snr(axes, network, 0, lambda label: plot_label(label[:16]))
     axes.set_xlabel("UE" if network.ue_labels else "UE, counted from 0")
     axes.set_ylabel("AP" if network.ap_labels else "AP, counted from 0")
     above.set(ylabel="Power\nfactor", ylim=(0, 1.3), yticks=(0, 1))
-    for axis, labels in ((axes.xaxis, network.ue_labels), (axes.yaxis, network.ap_labels)):
-        axis.get_major_locator().set_params(integer=True)
-        if labels and len(labels) <= _MOST_LABELS:
-            names = [plot_label(label[:16]) for label in labels]
-            axis.set_ticks(
-                range(len(names)), names, size=7, rotation=90 if axis is axes.xaxis else 0
-            )
     aps, ues = np.nonzero(decision.association) if decision else ([], [])
-    size = float(np.clip(200 / max(snr.shape), 1, 6)) ** 2
+    size = float(np.clip(200 / max(network.gain.shape), 1, 6)) ** 2
     axes.scatter(ues, aps, s=size, color="white", edgecolors="black", linewidths=0.4, label="Link")
     if decision:
         above.bar(range(len(missed)), decision.power, color="0.45")
