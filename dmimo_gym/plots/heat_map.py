@@ -2,11 +2,13 @@
 
 from pathlib import Path
 
+from matplotlib import rc_context
 from matplotlib.figure import Figure
 
 from dmimo_gym.envs.render.network_picture import FIGURE_INCHES, draw_snr
 from dmimo_gym.model.network import Network
-from dmimo_gym.plots.style import save_figure, short_label
+from dmimo_gym.plots.style import short_label
+from dmimo_gym.storage import atomic_path
 
 
 def save_heat_map(network: Network, title: str, path: Path) -> None:
@@ -16,4 +18,5 @@ def save_heat_map(network: Network, title: str, path: Path) -> None:
     colour_bar = draw_snr(axes, network, 1, short_label)
     colour_bar.mappable.set_cmap("viridis")  # which has no grey of its own
     colour_bar.set_label(f"SNR at {network.scenario.data_power_mw:g} mW (dB)")
-    save_figure(figure, path)
+    with atomic_path(path) as scratch, rc_context({"pdf.fonttype": 42}):
+        figure.savefig(scratch, dpi=130)

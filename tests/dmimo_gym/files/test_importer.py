@@ -231,6 +231,16 @@ def test_inspect_gives_reasons_snrs_a_picture_and_flags_that_pin_the_reading(dmi
     assert dmimo("inspect bare.mat --json", *document["flags"]).json["snr_db"] == document["snr_db"]
 
 
+@pytest.mark.parametrize(
+    ("suffix", "start"), [("png", b"\x89PNG"), ("svg", b"<?xml"), ("pdf", b"%PDF")]
+)
+def test_inspect_draws_only_the_picture_that_was_asked_for(dmimo, tmp_path, suffix, start):
+    savemat("g.mat", {"betas": GAINS})
+    dmimo(f"inspect g.mat --out map.{suffix}")
+    (picture,) = tmp_path.glob("map.*")
+    assert picture.read_bytes().startswith(start)
+
+
 def test_the_new_formats_keep_the_size_limit(tmp_path, monkeypatch):
     for name in ("links.parquet", "plain.h5"):
         MANY_DROPS[name](tmp_path / name)
