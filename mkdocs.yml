@@ -50,6 +50,7 @@ nav:
       - model.md
       - tasks.md
       - environment.md
+      - turns.md
       - mobility.md
       - multi-agent-and-offline.md
   - Policies:

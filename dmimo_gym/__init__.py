@@ -20,6 +20,8 @@ from dmimo_gym.model.geometry import wrapped_distance_m
 from dmimo_gym.model.network import Network, Outcome
 from dmimo_gym.model.scenario import Scenario
 from dmimo_gym.policies.adapters.per_ue import PerUe
+from dmimo_gym.policies.adapters.turns.in_turns import InTurns
+from dmimo_gym.policies.adapters.turns.player import TurnsStart
 from dmimo_gym.policies.adapters.wrapped.policy import Wrapped
 from dmimo_gym.policies.base import NetworkPolicy, Policy
 from dmimo_gym.policies.one_part import LinksOnly, PowerOnly
@@ -30,6 +32,7 @@ __all__ = [
     "BenchmarkResults",
     "Comparison",
     "DictSpaces",
+    "InTurns",
     "InputError",
     "Layout",
     "LinksOnly",
@@ -42,6 +45,7 @@ __all__ = [
     "Scenario",
     "Seeds",
     "SolverError",
+    "TurnsStart",
     "Wrapped",
     "__version__",
     "benchmark",

@@ -1,5 +1,6 @@
 """The project as a newcomer meets it: the wheel, the README, the docs and the examples."""
 
+import csv
 import graphlib
 import importlib.util
 import json
@@ -112,11 +113,7 @@ def run_example(name, capsys, monkeypatch, *arguments):
     [
         ("first_episode", [], ["random: reward", "fp: reward", "search: reward"]),
         ("own_policy", [], ["mine", "fp"]),
-        (
-            "train_ppo",
-            ["--steps", "1", "--drops", "5"],
-            ["just trained", "full-power", "fp", "graph"],
-        ),
+        ("plain_torch", ["--steps", "31000", "--drops", "5"], ["turns-start", "mine"]),
         ("power_only", ["--steps", "1", "--drops", "5"], ["stock PPO", "fp-power", "search-power"]),
         ("own_goal", [], ["Unweighted:", "Weighted:", "dcc", "search"]),
         ("shared_policy", [], ["networks:", "before,"]),
@@ -134,14 +131,29 @@ def test_examples_print_rewards_in_the_expected_order(
     assert (np.diff(rewards) > 0).all(), printed
 
 
+def test_the_demo_is_the_readmes_first_program_and_rises_above_the_start(dmimo, capsys, tmp_path):
+    code = blocks(ROOT / "README.md", "py")[0]
+    assert (ROOT / "examples/train_ppo.py").read_text().endswith(f'"""\n\n{code}')
+    shorter = {"300_000": "30_000", '"runs/demo"': '"runs/demo", 1, 3', '="fp"': '="fp", drops=5'}
+    for written, short in {**shorter, "**settings": "seed=0, **settings"}.items():
+        assert written in code
+        code = code.replace(written, short)
+    exec(code, {})
+    rewards = dict(re.findall(r"^(\S+) +(\d+\.\d+)", capsys.readouterr().out, re.MULTILINE))
+    assert float(rewards["turns-start"]) < float(rewards["PPO"]) < float(rewards["search"])
+    first, *_, last = csv.DictReader((tmp_path / "runs/demo/curve.csv").read_text().splitlines())
+    assert float(first["reward"]) == pytest.approx(float(first["turns-start"]), abs=0.1)
+    assert float(last["reward"]) > float(first["reward"]) + 0.2
+
+
 def test_the_notebook_runs_and_its_agent_learns(tmp_path):
     notebook = nbformat.read(ROOT / "examples/tutorial.ipynb", 4)
     NotebookClient(notebook, resources={"metadata": {"path": tmp_path}}).execute()
     shown = [out["data"] for c in notebook.cells for out in c.get("outputs", ()) if "data" in out]
-    picture, table, gaps = shown
+    picture, curve, table, gaps = shown
     rewards = dict(re.findall(r"^(\w+) +(\d+\.\d+)", table["text/plain"], re.MULTILINE))
-    assert float(rewards["untrained"]) + 2 < float(rewards["mine"]) < float(rewards["search"])
-    assert "image/png" in picture and "<table" in gaps["text/html"]
+    assert float(rewards["fp"]) < float(rewards["mine"]) < float(rewards["search"])
+    assert "image/png" in picture and "image/png" in curve and "<table" in gaps["text/html"]
 
 
 def test_the_leaderboard_is_that_of_its_stored_run_and_of_the_shipped_solutions(dmimo):

@@ -10,14 +10,16 @@ from dmimo_gym.errors import require_extra
 
 if TYPE_CHECKING:
     from dmimo_agents.graph_policy import GraphPolicy
+    from dmimo_agents.sb3.learning_curve import LearningCurve
     from dmimo_agents.sb3.reward_baselines import RuleBaseline
     from dmimo_agents.sb3.vec_env import DistMIMOVecEnv
 
-__all__ = ["DistMIMOVecEnv", "GraphPolicy", "RuleBaseline"]
+__all__ = ["DistMIMOVecEnv", "GraphPolicy", "LearningCurve", "RuleBaseline"]
 
 _MODULES = {
     "DistMIMOVecEnv": "sb3.vec_env",
     "GraphPolicy": "graph_policy",
+    "LearningCurve": "sb3.learning_curve",
     "RuleBaseline": "sb3.reward_baselines",
 }
 

@@ -7,14 +7,16 @@ from typing import Annotated
 from typer import Argument, Option
 
 from dmimo_gym.cli import options as shared
-from dmimo_gym.envs.ids import STATIC_ID
-from dmimo_gym.errors import check_choices, require_extra
+from dmimo_gym.envs.ids import STATIC_ID, TURNS_ID
+from dmimo_gym.envs.turns.settings import TURN_FIELDS, TurnSettings
+from dmimo_gym.errors import InputError, check_choices, require_extra
 from dmimo_gym.escaping import printable
 
 DEFAULT_STEPS = {
     "generalist": 720_000,
     "graph": 320_000,
     "ppo": 614_400,
+    "turns-ppo": 614_400,
     "stock-ppo": 102_400,
     "stock-sac": 5_000,
 }
@@ -54,11 +56,21 @@ def train(
 ) -> None:
     """Train an agent: the graph network by policy gradient or PPO, or SB3's stock MLP.
 
+    Start with turns-ppo, which trains that MLP on DistMIMOTurns-v0 in about a minute.
     generalist learns from a mixture of tasks, unless you name a scenario, settings or networks.
     specialist remakes the shipped agent of that name for the task that you name.
     """
     check_choices("algorithm", [algorithm], ALGORITHMS)
-    task = shared.build_task(env, scenario, shared.parse_fields(assignments), gain_file, seed)
+    if env == TURNS_ID:
+        if algorithm not in ("turns-ppo", "stock-ppo"):
+            raise InputError(f"{algorithm} cannot learn on {TURNS_ID}: use dmimo train turns-ppo")
+        algorithm, env = "turns-ppo", STATIC_ID
+    fields, turns = shared.parse_fields(assignments), None
+    if algorithm == "turns-ppo":
+        if env != STATIC_ID:
+            raise InputError(f"turns-ppo learns the task of {STATIC_ID}, not that of {env}")
+        turns = TurnSettings(**{key: fields.pop(key) for key in TURN_FIELDS if key in fields})
+    task = shared.build_task(env, scenario, fields, gain_file, seed)
     require_extra("agents", "torch", "stable_baselines3")
     from dmimo_agents.specialists import specialist_for
     from dmimo_agents.training.plan import Start, TrainingPlan
@@ -86,6 +98,7 @@ def train(
         mixed,
         passes,
         None if start is None else Start.named(start),
+        turns,
     )
     result = run_training(plan, out, resume)
     lines = ", ".join(f"{name} {reward:.2f}" for name, reward in result["references"].items())

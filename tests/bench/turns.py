@@ -6,13 +6,19 @@ one core, and then scores them. Name runs after FOLDER to train only those.
 
 import sys
 import time
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
+import gymnasium as gym
+import numpy as np
 import torch
 from stable_baselines3 import A2C, DQN, PPO, SAC
 
+import dmimo_gym
 from dmimo_agents import DistMIMOVecEnv
+from dmimo_gym.plots.style import add_legend, new_figure, png_bytes, series
+from dmimo_gym.terminal import text_table
 
 PUBLISHED = {
     "gamma": 0,
@@ -22,7 +28,7 @@ PUBLISHED = {
     "learning_rate": 1e-3,
     "policy_kwargs": {"log_std_init": -1.5},
 }
-STEPS = 600_000
+STEPS, DROPS = 600_000, 200
 SECONDS = (5, 15, 30, 60, 120, 240, 420, 600)  # of the process's CPU time
 SEEDS = (0, 100, 200)  # further apart than the copies, so that they share no network
 
@@ -79,9 +85,78 @@ def train(run, folder):
     (folder / "done").touch()
 
 
+def compared(policies, drops, references, **env):
+    """Print each policy's paired difference from each of the `references`."""
+    named = policies | {name: name for name in references}
+    results = dmimo_gym.compare(named, drops=drops, reference=references[0], progress=False, **env)
+    rows = {k: [k, f"{s['reward']:.2f}"] for k, s in results.summary().items()}
+    for reference in references:
+        against = replace(results, settings=results.settings | {"reference": reference})
+        for label, own in against.summary().items():
+            low, high = own["difference_interval"]
+            percent = own["difference_percent"]
+            rows[label].append(f"{own['difference']:+.2f} [{low:.2f}, {high:.2f}] {percent:+.1f}%")
+    for label, own in results.summary().items():
+        rows[label] += [f"{own['share_below_qos']:.2%}", f"{1e3 * own['decision_s']:.1f}"]
+    headers = ["Policy", "Reward", *references, "Below QoS", "ms"]
+    print(env, text_table(headers, list(rows.values())), sep="\n", flush=True)
+    return results.summary()
+
+
+def checkpoints(folder):
+    return {s: folder / f"{s}.zip" for s in SECONDS if (folder / f"{s}.zip").exists()}
+
+
+def batch_reward(path, run):
+    """Return what `compare` would, much sooner: all its drops are played as one batch."""
+    model = run.algorithm.load(path, custom_objects={"buffer_size": 1, "n_steps": 2})
+    envs = gym.make_vec("DistMIMOTurns-v0", DROPS, **run.env)
+    views, info = envs.reset(seed=dmimo_gym.evaluation_seed(0, 0))
+    earned, ended = info["start_reward"], [False]
+    while not ended[0]:
+        views, rewards, ended, _, _ = envs.step(model.predict(views, deterministic=True)[0])
+        earned += rewards
+    return earned.mean()
+
+
+def plot(root, lines):
+    figure, (axes,) = new_figure()
+    handles = {}
+    for index, name in enumerate(["PPO, seed 0", *ALGORITHMS]):
+        saved = checkpoints(root / name)
+        rewards = [batch_reward(path, RUNS[name]) for path in saved.values()]
+        print(name, dict(zip(saved, np.round(rewards, 2).tolist(), strict=True)))
+        (handles[name.replace("seed 0", "our keywords")],) = axes.plot(
+            list(saved), rewards, markersize=4, **series(index)
+        )
+    for name, dashes in (("search", "-"), ("fp", "--"), ("turns-start", ":")):
+        handles[name] = axes.axhline(lines[name]["reward"], color="0.5", linestyle=dashes)
+    axes.set(xscale="log", xlabel="Training time (CPU seconds)", ylabel="Reward (bit/s/Hz)")
+    axes.set_xticks(SECONDS, SECONDS)
+    add_legend(figure, handles)
+    (Path(__file__).parents[2] / "docs/pictures/turns.png").write_bytes(png_bytes(figure))
+
+
+def report(root):
+    def seeds(file):
+        paths = [root / f"PPO, seed {seed}" / f"{file}.zip" for seed in SEEDS]
+        return dmimo_gym.Seeds([path for path in paths if path.exists()])
+
+    policies = {f"PPO, {file}": seeds(file) for file in (60, "steps", 600)}
+    for name in ALGORITHMS:
+        seconds, path = max(checkpoints(root / name).items())
+        policies[f"{name}, {seconds}"] = path
+    plot(root, compared(policies, DROPS, ["fp", "fp-converged", "search"]))
+    compared({"PPO from paper": seeds("steps")}, DROPS // 2, ["fp", "search"], scenario="paper-150")
+    for name, env in ELSEWHERE.items():
+        compared({"PPO": root / name / "steps.zip"}, DROPS // 2, ["fp", "search"], **env)
+
+
 if __name__ == "__main__":
     torch.set_num_threads(1)
     root, *names = Path(sys.argv[1]), *sys.argv[2:]
     for name in names or RUNS:
         if not (root / name / "done").exists():
             train(RUNS[name], root / name)
+    if not names:
+        report(root)

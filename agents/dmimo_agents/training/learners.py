@@ -8,7 +8,12 @@ import numpy as np
 
 from dmimo_agents.training.graph_learner import GraphLearner
 from dmimo_agents.training.plan import TrainingPlan
-from dmimo_agents.training.sb3_learners import GraphPpoLearner, StockPpoLearner, StockSacLearner
+from dmimo_agents.training.sb3_learners import (
+    GraphPpoLearner,
+    StockPpoLearner,
+    StockSacLearner,
+    TurnsPpoLearner,
+)
 from dmimo_gym import Policy
 
 
@@ -40,6 +45,7 @@ LEARNERS: dict[str, Callable[[TrainingPlan], Learner]] = {
     "generalist": GraphLearner,
     "graph": GraphLearner,
     "ppo": GraphPpoLearner,
+    "turns-ppo": TurnsPpoLearner,
     "stock-ppo": StockPpoLearner,
     "stock-sac": StockSacLearner,
 }

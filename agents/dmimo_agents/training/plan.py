@@ -1,7 +1,7 @@
 """What a training run is to do, and how it divides a user's networks."""
 
 import hashlib
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -17,8 +17,10 @@ from dmimo_agents.policies import SHIPPED
 from dmimo_agents.training import mixture
 from dmimo_gym import InputError, Network, __version__, draw_network
 from dmimo_gym.envs.task import Task
+from dmimo_gym.envs.turns.settings import TurnSettings
 from dmimo_gym.errors import check_integer
 from dmimo_gym.escaping import command_line
+from dmimo_gym.evaluation.run.start_row import START_LABEL, START_NAME
 from dmimo_gym.evaluation.seeds import MAX_SEED, validation_seed
 from dmimo_gym.model.network import fingerprint
 from dmimo_gym.policies.registry import model_file, name_warnings
@@ -71,6 +73,7 @@ class TrainingPlan:
     mixed: bool = False
     passes: int | None = None
     start: Start | None = None
+    turns: TurnSettings | None = None
 
     def __post_init__(self) -> None:
         check_integer("steps", self.steps, 1, 10**12)
@@ -127,9 +130,10 @@ class TrainingPlan:
         rng = np.random.default_rng(validation_seed(0))
         return [(mixture.draw_task(rng), range(at, at + 1)) for at in range(self.validation_drops)]
 
-    def references(self) -> list[str]:
-        """Return the optimisers that the curve shows as lines."""
-        return ["search"] if self.mixed else list(self.task.lineup.references)
+    def references(self) -> dict[str, str]:
+        """Return the policies that the curve shows as lines, by label."""
+        names = ["search"] if self.mixed else self.task.lineup.references
+        return {name: name for name in names} | ({START_LABEL: START_NAME} if self.turns else {})
 
     def stops(self) -> list[int]:
         """Return the steps at which checkpoints fall."""
@@ -140,6 +144,8 @@ class TrainingPlan:
         """Return the command that repeats the run."""
         words = ["dmimo", "train", self.algorithm]
         words += [] if self.mixed else self.task.flags(self.network_flags)
+        for name, value in self._turn_settings.items():
+            words += ["--set", f"{name}={value}"] if value != getattr(TurnSettings, name) else []
         optional = {
             "--from": self.start and self.start.name,
             "--steps": self.steps,
@@ -160,6 +166,7 @@ class TrainingPlan:
             "steps": self.steps,
             "seed": self.seed,
             **({"started_from": self.start.digest()} if self.start else {}),
+            **self._turn_settings,
             "command": self.command(),
             "package_version": __version__,
         }
@@ -176,6 +183,10 @@ class TrainingPlan:
         rng = np.random.default_rng(0)
         sample = (draw_network(mixture.draw_task(rng).scenario, rng) for _ in range(_SAMPLE_TASKS))
         return TrainingRange(None, mixture.RANGES, mixture.CHOICES, gain_bounds_db(sample), seen)
+
+    @property
+    def _turn_settings(self) -> dict[str, Any]:
+        return asdict(self.turns) if self.turns else {}
 
     @property
     def _bounds(self) -> tuple[int, int]:

@@ -6,13 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from dmimo_agents.training.curve import write_curve
+from dmimo_agents.training.curve import validation_scores, write_curve
 from dmimo_agents.training.learners import LEARNERS, Learner
 from dmimo_agents.training.plan import TrainingPlan
 from dmimo_gym import InputError, SolverError, save_networks, terminal
 from dmimo_gym.escaping import command_line
-from dmimo_gym.evaluation.run.play import Block, play_block
-from dmimo_gym.evaluation.seeds import validation_seed
 from dmimo_gym.isolation import one_torch_thread
 from dmimo_gym.policies.registry import spelled
 from dmimo_gym.storage import read_json, run_folder, write_json
@@ -42,6 +40,7 @@ def _train(plan: TrainingPlan, learner: Learner, folder: Path) -> dict[str, Any]
     (folder / "checkpoints").mkdir(exist_ok=True)
     if plan.held_out:
         save_networks(folder / "held_out.npz", plan.held_out, overwrite=True)
+    validation = plan.validation()
 
     def checkpoint(step: int) -> Path:
         return folder / "checkpoints" / f"step-{step}{learner.checkpoint_suffix}"
@@ -53,7 +52,10 @@ def _train(plan: TrainingPlan, learner: Learner, folder: Path) -> dict[str, Any]
         terminal.note(f"resuming from step {state['curve'][-1]['step']:,}")
     else:
         terminal.note(f"scoring the references on {plan.validation_drops} validation drops")
-        references = {name: _validate(plan, name, name)["reward"] for name in plan.references()}
+        named = plan.references().items()
+        references = {
+            label: validation_scores(label, name, validation)["reward"] for label, name in named
+        }
         state = {"format": FORMAT, "format_version": FORMAT_VERSION, "references": references}
         state["curve"] = []
     curve, stops = state["curve"], [0, *plan.stops()]
@@ -68,7 +70,7 @@ def _train(plan: TrainingPlan, learner: Learner, folder: Path) -> dict[str, Any]
                     learner.train(range(curve[-1]["step"], stop), seed, advance)
                 except InputError as error:  # the environment refused an action of NaN
                     raise SolverError(f"training failed before step {stop}: {error}") from None
-            scores = _validate(plan, plan.algorithm, learner.policy())
+            scores = validation_scores(plan.algorithm, learner.policy(), validation)
             learner.save_checkpoint(checkpoint(stop))
             if all(scores["reward"] > point["reward"] for point in curve):
                 learner.save_model(folder / learner.model_name)
@@ -79,16 +81,3 @@ def _train(plan: TrainingPlan, learner: Learner, folder: Path) -> dict[str, Any]
                 checkpoint(old["step"]).unlink(missing_ok=True)
             terminal.note(f"step {stop:,}: validation reward {scores['reward']:.3f}")
     return state
-
-
-def _validate(plan: TrainingPlan, label: str, policy: Any) -> dict[str, float]:
-    records: list[dict[str, Any]] = []
-    for task, drops in plan.validation():
-        played = play_block(Block(label, policy, task, drops, validation_seed(drops[0])))
-        if played.error:
-            raise SolverError(f"{label} failed in validation {played.error}")
-        records += played.records
-    return {
-        key: float(np.mean([record[key] for record in records]))
-        for key in ("reward", "share_below_qos")
-    }

@@ -1,5 +1,6 @@
 """The algorithms that Stable-Baselines3 trains."""
 
+import dataclasses
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -14,6 +15,8 @@ from dmimo_agents.sb3.reward_baselines import RuleBaseline, SiblingBaseline
 from dmimo_agents.sb3.vec_env import DistMIMOVecEnv
 from dmimo_agents.training.plan import TrainingPlan
 from dmimo_gym import InputError, Policy
+from dmimo_gym.envs.ids import TURNS_ID
+from dmimo_gym.envs.turns.settings import TurnSettings
 from dmimo_gym.evaluation.seeds import training_seeds
 from dmimo_gym.storage import atomic_path
 
@@ -27,7 +30,8 @@ class StockPpoLearner:
     def __init__(self, plan: TrainingPlan) -> None:
         self._plan, task = plan, plan.training_task
         keywords = {**task.env_keywords(), **self._env_changes()}
-        self._batch = DistMIMOVecEnv(self.num_envs, task.env_id, num_threads=1, **keywords)
+        env_id = TURNS_ID if plan.turns else task.env_id
+        self._batch = DistMIMOVecEnv(self.num_envs, env_id, num_threads=1, **keywords)
         self._model = self._new_model()
         self._model.seen_networks = plan.provenance["seen_networks"]
 
@@ -76,6 +80,29 @@ class StockPpoLearner:
 
     def _on_step(self) -> None:
         """Stock settings have no schedule."""
+
+
+class TurnsPpoLearner(StockPpoLearner):
+    """SB3's PPO with its MLP, on `DistMIMOTurns-v0`."""
+
+    num_envs = 64
+
+    def _env_changes(self) -> dict[str, Any]:
+        return dataclasses.asdict(self._plan.turns or TurnSettings())
+
+    def _new_model(self) -> Any:
+        return PPO(
+            "MlpPolicy",
+            self._batch,
+            gamma=0,  # a turn is paid at once for what it changes
+            n_steps=80,
+            batch_size=512,
+            n_epochs=4,
+            learning_rate=1e-3,
+            policy_kwargs={"log_std_init": -1.5},
+            seed=self._plan.seed,
+            device="cpu",
+        )
 
 
 class StockSacLearner(StockPpoLearner):

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dmimo_gym.arrays import Flags, Floats, Integers
-from dmimo_gym.jit import compiled
+from dmimo_gym.jit import compiled, subkernel
 from dmimo_gym.model.scenario import Scenario
 from dmimo_gym.model.uplink.rule import LEAST_POWER, RULE_LINKS, rule_power
 from dmimo_gym.model.uplink.sinr import Channel, received_power
@@ -63,7 +63,7 @@ class Choices(NamedTuple):
         return np.column_stack([np.where(switched, 1.0 - 2.0 * on, 0.0), _POWER_CHOICES[power]])
 
 
-@compiled
+@subkernel
 def _as_flat_action(power: float) -> float:
     """Round a power factor to one that a float32 action of `DistMIMO-v0` can ask for."""
     return float(np.float32(2 * power - 1) + np.float64(1)) / 2

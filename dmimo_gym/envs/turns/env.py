@@ -2,20 +2,23 @@
 
 from typing import Any
 
+from dmimo_gym.arrays import Singles
 from dmimo_gym.envs.simulator import Simulator
 from dmimo_gym.envs.single import DistMIMOEnv
 from dmimo_gym.envs.task import make_task
-from dmimo_gym.envs.turns.settings import TurnSettings
+from dmimo_gym.envs.turns.game import Game
+from dmimo_gym.envs.turns.settings import TURN_FIELDS, TurnSettings
 from dmimo_gym.envs.turns.simulator import TurnSimulator
 from dmimo_gym.envs.vector import DistMIMOVectorEnv
 from dmimo_gym.errors import check_keywords
+from dmimo_gym.model.network import Network, only_entries
 from dmimo_gym.model.scenario import SCENARIO_FIELDS
 
 
 def _turn_simulator(
     size: int, /, rounds: int = TurnSettings.rounds, actions: str = "box", **keywords: Any
 ) -> Simulator:
-    check_keywords(keywords, [*SCENARIO_FIELDS, "scenario", "networks", "rounds", "actions"])
+    check_keywords(keywords, [*SCENARIO_FIELDS, "scenario", "networks", *TURN_FIELDS])
     return TurnSimulator(make_task(**keywords), size, TurnSettings(rounds, actions))
 
 
@@ -83,7 +86,18 @@ class DistMIMOTurnsEnv(DistMIMOEnv):
         **keywords: Those of `DistMIMO-v0`. A seed draws the same network as there.
     """
 
+    _simulator: TurnSimulator
     _new_simulator = staticmethod(_turn_simulator)
+
+    @property
+    def game(self) -> Game:
+        """The state of the turns. It is internal."""
+        return self._simulator.game
+
+    def start_on(self, network: Network) -> tuple[Singles, dict[str, Any]]:
+        """Reset to `network`, and show it as it is, whatever the scenario lets a policy see."""
+        info, self._started = self._simulator.start_on(network, self.np_random), True
+        return self.game.views[0].copy(), only_entries(info)
 
 
 class DistMIMOTurnsVectorEnv(DistMIMOVectorEnv):

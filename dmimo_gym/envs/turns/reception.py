@@ -6,7 +6,7 @@ import numpy as np
 
 from dmimo_gym.arrays import Floats, Integers
 from dmimo_gym.envs.turns.choices import CANDIDATES, Choices
-from dmimo_gym.jit import compiled, inlined
+from dmimo_gym.jit import compiled, subkernel
 from dmimo_gym.model.scenario import Scenario
 from dmimo_gym.model.uplink.receivers.lsfd import decorrelate, whiten
 from dmimo_gym.model.uplink.sinr import Channel, Sharers, array_gain, link_terms, received_power
@@ -66,7 +66,7 @@ class Reception(NamedTuple):
         _combine(self, choices, radio, slot, 0, len(channel.snr))
 
 
-@inlined
+@subkernel
 def channel_in(reception: Reception, radio: Radio, slot: int) -> Channel:
     """Return one episode's channel."""
     sharers = Sharers(reception.pilots[slot], reception.members[slot], reception.starts[slot])
@@ -85,16 +85,17 @@ def follow_turns(
         ue = (choices.turn[slot] - 1) % num_ues
         for ap in range(num_aps):
             reception.received[slot, ap] += rise * reception.leak[slot, ue, ap]
+        first_ue, stop_ue = ue, ue + 1
         if radio.lsfd and rise:  # every UE's best weights depend on this power
-            _combine(reception, choices, radio, slot, 0, num_ues)
+            first_ue, stop_ue = 0, num_ues
         else:
             caused = interference_from(reception, choices, radio, slot, ue)
             for other in range(num_ues):
                 reception.interference[slot, other] += rise * caused[other]
-            _combine(reception, choices, radio, slot, ue, ue + 1)
+        _combine(reception, choices, radio, slot, first_ue, stop_ue)
 
 
-@compiled
+@subkernel
 def interference_from(
     reception: Reception, choices: Choices, radio: Radio, slot: int, ue: int
 ) -> Floats:

@@ -25,16 +25,14 @@ class TurnSettings:
         check_choices("actions", [self.actions], ["box", "discrete"])
 
     def observation_space(self) -> Box:
-        """Return a new space. It notes these settings, since SB3 saves it with every model."""
-        space: Any = Box(-1.0, 1.0, (VIEW_SIZE,), np.float32)
-        space.turns = dataclasses.asdict(self)
-        return space
+        """Return a new space."""
+        return self._noted_on(Box(-1.0, 1.0, (VIEW_SIZE,), np.float32))
 
     def action_space(self) -> Box | Discrete:
         """Return a new space."""
         if self.actions == "discrete":
-            return Discrete(NUM_CHOICES)
-        return Box(-1.0, 1.0, (CANDIDATES + 1,), np.float32)
+            return self._noted_on(Discrete(NUM_CHOICES))
+        return self._noted_on(Box(-1.0, 1.0, (CANDIDATES + 1,), np.float32))
 
     def checked_actions(self, action: Any, batch: int | None = None) -> NDArray[Any]:
         """Check one action, or a batch, and return it with a leading axis."""
@@ -54,3 +52,11 @@ class TurnSettings:
         valid = (array >= 0) & (array < NUM_CHOICES) & (array == np.floor(array))
         check_entries("action", array, valid, f"a choice is a whole number below {NUM_CHOICES}")
         return array.astype(np.int64)
+
+    def _noted_on(self, space: Any) -> Any:
+        """SB3 saves the spaces with every model, so a zip tells that it plays in turns, and how."""
+        space.turns = dataclasses.asdict(self)
+        return space
+
+
+TURN_FIELDS = tuple(field.name for field in dataclasses.fields(TurnSettings))

@@ -5,13 +5,14 @@ import numpy as np
 from dmimo_gym.arrays import Floats, Singles
 from dmimo_gym.envs.turns.choices import CANDIDATES, Choices
 from dmimo_gym.envs.turns.reception import TINY, Radio, Reception, channel_in, interference_from
-from dmimo_gym.jit import compiled
+from dmimo_gym.jit import compiled, subkernel
 from dmimo_gym.model.uplink.receivers.lsfd import decorrelate, whiten
 from dmimo_gym.model.uplink.sinr import LinkTerms, link_terms
 
 _LINK_ENTRIES = 4 * CANDIDATES
 VIEW_SIZE = _LINK_ENTRIES + 12
 _MINOR = 0.25  # an MLP learns sooner when the entries that matter less are smaller
+ON_ENTRIES, ON_LEVELS = slice(2 * CANDIDATES, 3 * CANDIDATES), (-_MINOR, 0.0, _MINOR)
 
 
 @compiled
@@ -28,13 +29,13 @@ def write_views(
         view[-1] = 1 - 2 * choices.turn[slot] / (rounds * num_ues)
 
 
-@compiled
+@subkernel
 def _level(numerator: float, denominator: float, scale_db: float) -> float:
     """Return `tanh(the ratio in dB / scale_db)`, which one power gives sooner."""
     return 1 - 2 / (1 + ((numerator + TINY) / (denominator + TINY)) ** (20 / np.log(10) / scale_db))
 
 
-@compiled
+@subkernel
 def _write_links(
     reception: Reception, choices: Choices, radio: Radio, slot: int, ue: int, view: Singles
 ) -> None:
@@ -58,7 +59,7 @@ def _write_links(
             view[3 * CANDIDATES + link] = _MINOR * (others == 0)
 
 
-@compiled
+@subkernel
 def _shares(terms: LinkTerms, on: Floats) -> tuple[Floats, Floats]:
     """Return the signal and the interference that each link brings, over the other links'."""
     signal, interference = np.empty(len(on)), terms.spread
@@ -83,13 +84,13 @@ def _shares(terms: LinkTerms, on: Floats) -> tuple[Floats, Floats]:
     return signal, interference
 
 
-@compiled
+@subkernel
 def _share(added: float, rest: float) -> float:
     """Return `added / rest`, but at most 1e9: past that, `rest` is rounding error."""
     return added / max(rest, 1e-9 * added, TINY)
 
 
-@compiled
+@subkernel
 def _lsfd_shares(terms: LinkTerms, on: Floats) -> tuple[Floats, Floats]:
     """Return each link's signal that the UE's links do not explain, over the SINR, and zeros."""
     whitened, signal = whiten(terms), np.empty(len(on))
@@ -99,7 +100,7 @@ def _lsfd_shares(terms: LinkTerms, on: Floats) -> tuple[Floats, Floats]:
     return signal, np.zeros(len(on))
 
 
-@compiled
+@subkernel
 def _write_ue(
     reception: Reception, choices: Choices, radio: Radio, slot: int, ue: int, view: Singles
 ) -> None:

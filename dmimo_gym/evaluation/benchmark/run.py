@@ -26,6 +26,7 @@ from dmimo_gym.evaluation.results import Comparison, decided_records
 from dmimo_gym.evaluation.run.contestants import Contestants, command_words, make_contestants
 from dmimo_gym.evaluation.run.plan import Plan, contestant_settings
 from dmimo_gym.evaluation.run.runner import RunOptions, empty_comparison, held_part, open_runner
+from dmimo_gym.evaluation.run.start_row import with_start_row
 from dmimo_gym.model.decision import Decision
 from dmimo_gym.storage import PathLike
 from dmimo_gym.terminal import note
@@ -64,6 +65,7 @@ def benchmark(
     contestants = make_contestants(DEFAULT_POLICIES if policies is None else policies)
     if not contestants:
         raise InputError("there is no policy to score")
+    contestants = with_start_row(contestants, entries[0].task)
     left_out = left_out_pairs(leave_out, contestants)
     with options.announcing():
         best = {e.name: Replayer(e).rescored(read_best_known(e)) for e in entries}

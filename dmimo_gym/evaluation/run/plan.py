@@ -20,6 +20,7 @@ from dmimo_gym.evaluation.run.contestants import (
 )
 from dmimo_gym.evaluation.run.play import Block, Failure, describe
 from dmimo_gym.evaluation.run.referee import Referee
+from dmimo_gym.evaluation.run.start_row import with_start_row
 from dmimo_gym.evaluation.seeds import evaluation_seed
 from dmimo_gym.importing import import_reference
 from dmimo_gym.model.goals import goal_of
@@ -146,6 +147,7 @@ def make_plans(
     # Where the tasks differ, one that is not the paper's problem has a lineup that suits them all.
     lineup = min(tasks, key=lambda task: task.scenario.is_papers_problem).lineup
     contestants = make_contestants(lineup.compared if policies is None else policies)
+    contestants = with_start_row(contestants, tasks[0])
     label = lineup.references[0] if reference is None else reference
     if label not in contestants:
         label, policy = split_label(label)

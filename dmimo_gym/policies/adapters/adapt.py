@@ -8,6 +8,8 @@ from gymnasium import spaces
 
 from dmimo_gym.envs.layout import Layout
 from dmimo_gym.envs.task import task_of
+from dmimo_gym.envs.turns.settings import TurnSettings
+from dmimo_gym.envs.turns.view import VIEW_SIZE
 from dmimo_gym.envs.wrappers import DictSpaces
 from dmimo_gym.errors import InputError
 from dmimo_gym.policies.adapters.adapted import Adapted, simpler_layouts
@@ -16,6 +18,8 @@ from dmimo_gym.policies.adapters.per_ue import PerUe, Rows, row_spaces
 from dmimo_gym.policies.adapters.sb3.normalisation import normalisation_of, saw_wrapped
 from dmimo_gym.policies.adapters.sb3.training_record import training_env, training_record
 from dmimo_gym.policies.adapters.spaces import WRAPPED, fits, mismatches, spaces_of
+from dmimo_gym.policies.adapters.turns.fitting import for_all_turns, for_one_turn
+from dmimo_gym.policies.adapters.turns.in_turns import InTurns, turn_settings
 from dmimo_gym.policies.adapters.wrapped.behind import behind, takes_masks
 from dmimo_gym.policies.adapters.wrapped.changes import PLAYED, UNKNOWN, changes_of
 from dmimo_gym.policies.adapters.wrapped.layers import layers_of, masks_of
@@ -29,13 +33,21 @@ def adapt(given: Any, env: Any, label: str, saved: SavedModel | None = None) -> 
     """Return `given` as a policy for `env`. `saved` is the file that it was loaded from."""
     if isinstance(given, Adapted) and given.recipe:
         return given.recipe(env)
+    model, statistics = given, saved.statistics if saved else {}
+    if turn_settings(label, env):
+        return for_one_turn(given, env, label, statistics)
     if isinstance(given, BatchPolicy):
         return given.for_env(env)
-    model, statistics = given, saved.statistics if saved else {}
-    if isinstance(given, Wrapped | PerUe):
+    if isinstance(given, Wrapped | PerUe | InTurns):
         refuse_changes(env, label, PLAYED, "play it on the environment without them")
         model = given.model
+    if isinstance(given, InTurns) and isinstance(model, Wrapped):
+        inside = InTurns(
+            model.model, **{**getattr(model.in_turns, "settings", {}), **given.settings}
+        )
+        return adapt(Wrapped(inside, model.env), env, label)
     trained_in = training_env(model)
+    turns = turn_settings(label, model, trained_in, given)
     if isinstance(given, Wrapped) and isinstance(model, BatchPolicy | PerUe | Wrapped | Adapted):
         wrapped, _ = given.around(task_of(env), label)
         refuse_changes(wrapped, label, PLAYED, "pass it without Wrapped")
@@ -44,14 +56,14 @@ def adapt(given: Any, env: Any, label: str, saved: SavedModel | None = None) -> 
         policy, trained_in = given.adapted_to(env, label), trained_in or given.trained_in
     elif isinstance(given, PerUe):
         policy = _per_ue(model, task_of(env).layout, label)
-    elif _has_its_wrappers(model, env):
+    elif not turns and _has_its_wrappers(model, env):
         policy = behind(model, env, task_of(env).layout, label, statistics)
     elif _needs_its_wrappers(model, env):
-        policy = Wrapped(model, trained_in).adapted_to(env, label)
-    elif _takes_named_arrays(model):
+        policy = Wrapped(given, trained_in).adapted_to(env, label)
+    elif not turns and _takes_named_arrays(model):
         policy = Wrapped(model, DictSpaces).adapted_to(env, label)
     else:
-        policy = _on_bare(model, env, label, statistics)
+        policy = _on_bare(model, env, turns, label, statistics)
     policy.trained_on, policy.seen_networks = training_record(model, trained_in)
     if saved:
         policy.trained_on = policy.trained_on or saved.trained_on
@@ -86,7 +98,9 @@ def _needs_its_wrappers(model: Any, env: Any) -> bool:
     return changes.touch(UNKNOWN) and not goes_without
 
 
-def _on_bare(model: Any, env: Any, label: str, statistics: Mapping[str, bytes]) -> Adapted:
+def _on_bare(
+    model: Any, env: Any, turns: TurnSettings | None, label: str, statistics: Mapping[str, bytes]
+) -> Adapted:
     layout, trained_in = task_of(env).layout, training_env(model)
     is_closed, changes = layers_of(trained_in).is_closed, changes_of(trained_in)
     doubts = []
@@ -96,6 +110,10 @@ def _on_bare(model: Any, env: Any, label: str, statistics: Mapping[str, bytes]) 
             f"{label} is played without its wrappers ({reason}). If they change observations or "
             "actions, use dmimo_gym.Wrapped(model, wrap)"
         )
+    if turns:
+        policy = for_all_turns(model, env, turns, label, statistics)
+        policy.warnings += doubts
+        return policy
     graph = getattr(model, "policy", model)
     if _is_graph_policy(graph) and fits(model, *_flat_spaces(graph.layout)):
         # The graph network plays any size, and measures its inputs under the scenario.
@@ -141,6 +159,8 @@ def _remedy(model: Any, layout: Layout) -> str:
         return "It plays one UE's row: use dmimo_gym.PerUe(model)"
     if any(fits(model, *_flat_spaces(own)) for own in layouts):
         return "It plays the whole network: pass it without PerUe"
+    if getattr(observations, "shape", None) == (VIEW_SIZE,):
+        return "If it plays one UE's turn, use dmimo_gym.InTurns(model)"
     shapes = [None, *(own.observation_space().shape for own in layouts)]
     if getattr(observations, "shape", None) not in shapes:
         return (

@@ -36,6 +36,7 @@ def test_a_short_run_raises_the_reward_on_unseen_drops(dmimo, tmp_path, algorith
         ("ppo", 3072, "--env DistMIMOMobile-v0 --set episode_steps=3"),
         ("stock-ppo", 192, ""),
         ("stock-sac", 330, ""),
+        ("turns-ppo", 15360, "--set rounds=1 --set actions=box"),
     ],
 )
 def test_a_killed_run_resumes_to_the_same_result(

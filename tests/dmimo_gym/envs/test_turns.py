@@ -8,7 +8,6 @@ from hypothesis import strategies as st
 
 import dmimo_gym
 from dmimo_gym import InputError, Network, Scenario
-from dmimo_gym.envs.observers import ExactObserver
 
 TURNS = "DistMIMOTurns-v0"
 KEEP = np.zeros(17, np.float32)
@@ -129,7 +128,7 @@ def test_the_view_holds_what_its_docstring_says(decoding):
     np.testing.assert_allclose(observation[64:], expected, atol=1e-4)
 
     helps, _, on, alone = observation[:64].reshape(4, 16)
-    for link, ap in enumerate(env.unwrapped._simulator._game.choices.aps[0, ue]):
+    for link, ap in enumerate(env.unwrapped.game.choices.aps[0, ue]):
         both = np.stack([links, links])
         both[:, ap, ue] = False, True
         without, with_it = network.evaluate(both, power).sinr[:, ue]
@@ -137,23 +136,24 @@ def test_the_view_holds_what_its_docstring_says(decoding):
         assert (alone[link] > 0) == (not both[0, ap].any())
 
 
-def test_the_view_and_the_start_come_from_the_observer_and_the_rewards_do_not(monkeypatch):
-    true, shown = (dmimo_gym.draw_network(dmimo_gym.load_scenario("small"), s) for s in (0, 1))
-    shown = shown.replace(scenario=true.scenario, pilots=true.pilots)
+@pytest.mark.parametrize("decoding", ["equal", "lsfd"])
+def test_under_reports_the_view_and_the_start_are_the_reported_networks_but_not_the_pay(decoding):
+    exact = {"scenario": "small", "decoding": decoding}
+    reports = {**exact, "report_error_db": 3, "reported_aps": 8}
     actions = np.random.default_rng(0).uniform(-1, 1, (24, 17))
 
-    def played(network):
-        env = gym.make(TURNS, networks=[network])
-        first, info = env.reset(seed=0)
+    def played(env, **reset):
+        first, info = env.reset(**reset)
         views, rewards, *_, infos = zip(*map(env.step, actions), strict=True)
         return [first, *views], info["start_reward"] + sum(rewards), infos[-1]
 
-    exact_views = played(shown)[0]
-    gain = np.array(shown.gain.T, order="C")[None]
-    monkeypatch.setattr(ExactObserver, "inferred", lambda _, w, *__: w.drops._replace(gain=gain))
-    views, earned, last = played(true)
-    np.testing.assert_array_equal(views, exact_views)
-    assert earned == pytest.approx(true.evaluate(last["association"], last["power"]).reward)
+    flat = gym.make("DistMIMO-v0", **reports)
+    shown = flat.unwrapped.layout.decode_observation(flat.reset(seed=0)[0])
+    views, earned, last = played(gym.make(TURNS, **reports), seed=0)
+    options = {"gain": shown.gain, "pilots": shown.pilots}
+    np.testing.assert_allclose(views, played(gym.make(TURNS, **exact), options=options)[0])
+    action = flat.unwrapped.layout.encode_action(last["association"], last["power"])
+    assert earned == pytest.approx(flat.step(action)[1])
 
 
 @pytest.mark.parametrize("actions", ["box", "discrete"])

@@ -1,8 +1,8 @@
 """Find whether an SB3 model's observations were normalised, and by which statistics.
 
-A model keeps the last observations of its training. The task's own have bounds and one-hot pilots,
-so those show whether something changed them, and whether given statistics are what did. They are
-private to SB3: where they are missing, the model is played with a warning.
+A model keeps the last observations of its training. The task's own have bounds and flags, such as
+one-hot pilots, so those show whether something changed them, and whether given statistics are what
+did. They are private to SB3: where they are missing, the model is played with a warning.
 """
 
 import pickle
@@ -12,12 +12,16 @@ from typing import Any
 import numpy as np
 
 from dmimo_gym.envs.layout import Layout
+from dmimo_gym.envs.turns.settings import TurnSettings
+from dmimo_gym.envs.turns.view import ON_ENTRIES, ON_LEVELS, VIEW_SIZE
 from dmimo_gym.errors import InputError
 from dmimo_gym.policies.adapters.libraries import SB3, imported
 from dmimo_gym.policies.adapters.spaces import WRAPPED
 
 # What to do to observations before the model sees them, and any doubts about it.
 Normalisation = tuple[Callable[[Any], Any] | None, list[str]]
+
+Form = Layout | TurnSettings  # what gives the task's own observations their form
 
 _ROUNDING = 1e-4
 
@@ -32,24 +36,25 @@ def last_observations(model: Any, original: bool = False) -> Any:
     return getattr(model, "_last_original_obs" if original else "_last_obs", None)
 
 
-def saw_raw(model: Any, layout: Layout, original: bool = False) -> bool | None:
+def saw_raw(model: Any, layout: Form, original: bool = False) -> bool | None:
     """Return whether a model's last observations could be the task's own, or None if unknown."""
-    last, (num_ues, width) = last_observations(model, original), layout.observation_shape
-    if not isinstance(last, np.ndarray) or last.shape[1:] not in [(num_ues * width,), (width,)]:
+    last, space = last_observations(model, original), layout.observation_space()
+    width, columns, levels = _flags(layout)
+    if not isinstance(last, np.ndarray) or last.shape[1:] not in [space.shape, (width,)]:
         return None
-    rows, space = last.reshape(-1, width), layout.observation_space()
-    pilots = rows[:, layout.pilot_columns]
-    one_hot = np.isin(pilots, (0, 1)).all() and (pilots.sum(axis=-1) == 1).all()
-    return bool(one_hot and ((space.low[:width] <= rows) & (rows <= space.high[:width])).all())
+    rows = last.reshape(-1, width)
+    flags = rows[:, columns]
+    intact = np.isin(flags, levels).all() and (flags.max(axis=-1) == levels[-1]).all()
+    return bool(intact and ((space.low[:width] <= rows) & (rows <= space.high[:width])).all())
 
 
-def saw_wrapped(model: Any, layout: Layout) -> bool:
+def saw_wrapped(model: Any, layout: Form) -> bool:
     """Return whether a wrapper other than `VecNormalize` changed a model's last observations."""
     return saw_raw(model, layout) is False and not saw_raw(model, layout, original=True)
 
 
 def normalisation_of(
-    model: Any, layout: Layout, label: str, files: Mapping[str, bytes]
+    model: Any, layout: Form, label: str, files: Mapping[str, bytes]
 ) -> Normalisation:
     """Return the normalisation of a model that plays the task's own observations otherwise.
 
@@ -126,21 +131,28 @@ def untrained(layer: Any, model: Any, label: str) -> list[str]:
     ]
 
 
-def _explains(statistics: Any, model: Any, layout: Layout) -> bool:
+def _explains(statistics: Any, model: Any, layout: Form) -> bool:
     # A callback saves one step after the model's last observations, which moves them this far.
     count, copies = statistics.obs_rms.count, len(last_observations(model))
     step, same_age = 2 * copies / count, abs(count - model.num_timesteps) < 3 * copies
     return _misfit(statistics, model, layout) < _ROUNDING + (step if same_age else 0)
 
 
-def _misfit(statistics: Any, model: Any, layout: Layout) -> float:
-    """Return how far the model's last pilots are from 0 or 1, once the statistics are undone."""
-    last = last_observations(model)
+def _misfit(statistics: Any, model: Any, layout: Form) -> float:
+    """Return how far the model's last flags are from their levels, with the statistics undone."""
+    last, (width, columns, levels) = last_observations(model), _flags(layout)
     distances = [
-        np.abs(last - statistics.normalize_obs(np.full_like(last, value))) for value in (0, 1)
+        np.abs(last - statistics.normalize_obs(np.full_like(last, value))) for value in levels
     ]
-    misfit = np.minimum(*distances) * np.sqrt(statistics.obs_rms.var + statistics.epsilon)
-    return float(np.max(misfit.reshape(-1, layout.observation_shape[1])[:, layout.pilot_columns]))
+    misfit = np.min(distances, axis=0) * np.sqrt(statistics.obs_rms.var + statistics.epsilon)
+    return float(np.max(misfit.reshape(-1, width)[:, columns]))
+
+
+def _flags(layout: Form) -> tuple[int, slice, tuple[float, ...]]:
+    """Return a row's width, its columns that take only a few levels, and those levels."""
+    if isinstance(layout, TurnSettings):
+        return VIEW_SIZE, ON_ENTRIES, ON_LEVELS
+    return layout.observation_shape[1], layout.pilot_columns, (0, 1)
 
 
 def _unpickled(path: str, contents: bytes) -> Any:

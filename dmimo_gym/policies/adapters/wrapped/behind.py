@@ -4,11 +4,11 @@ import inspect
 from collections.abc import Mapping
 from typing import Any
 
-from dmimo_gym.envs.layout import Layout
 from dmimo_gym.errors import InputError
 from dmimo_gym.policies.adapters.adapted import Adapted
 from dmimo_gym.policies.adapters.callables import as_model
 from dmimo_gym.policies.adapters.sb3 import normalisation
+from dmimo_gym.policies.adapters.sb3.normalisation import Form
 from dmimo_gym.policies.adapters.spaces import mismatches
 from dmimo_gym.policies.adapters.wrapped.changes import UNKNOWN, changes_of
 from dmimo_gym.policies.adapters.wrapped.layers import layers_of, masks_of, single_spaces
@@ -16,7 +16,7 @@ from dmimo_gym.policies.adapters.wrapped.layers import layers_of, masks_of, sing
 _REMEDY = "Play it behind every wrapper that it was trained behind, and no other"
 
 
-def behind(model: Any, env: Any, layout: Layout, label: str, files: Mapping[str, bytes]) -> Adapted:
+def behind(model: Any, env: Any, layout: Form, label: str, files: Mapping[str, bytes]) -> Adapted:
     """Return `model` as a policy for the wrapped `env`, whose bare one has `layout`."""
     observations, actions = single_spaces(env)
     policy = Adapted(as_model(model, label, observations.shape))
@@ -44,7 +44,7 @@ def takes_masks(model: Any) -> bool:
 
 
 def _missing_normalisation(
-    model: Any, env: Any, layout: Layout, label: str, files: Mapping[str, bytes]
+    model: Any, env: Any, layout: Form, label: str, files: Mapping[str, bytes]
 ) -> normalisation.Normalisation:
     """Return the `VecNormalize` that an SB3 model needs on top of wrappers that have none."""
     changes, raw = changes_of(env), normalisation.saw_raw(model, layout)

@@ -1,12 +1,15 @@
 """A model together with the wrappers that it was trained behind."""
 
+import dataclasses
 import sys
 from collections.abc import Callable, Iterator
 from typing import Any
 
 import gymnasium as gym
 
+from dmimo_gym.envs.ids import TURNS_ID
 from dmimo_gym.envs.task import Task, make_env, task_of
+from dmimo_gym.envs.turns.settings import TurnSettings
 from dmimo_gym.errors import InputError
 from dmimo_gym.policies.adapters.adapted import Adapted
 from dmimo_gym.policies.adapters.callables import as_model
@@ -14,6 +17,8 @@ from dmimo_gym.policies.adapters.libraries import SB3, imported
 from dmimo_gym.policies.adapters.sb3.normalisation import untrained
 from dmimo_gym.policies.adapters.sb3.training_record import training_env
 from dmimo_gym.policies.adapters.spaces import fits
+from dmimo_gym.policies.adapters.turns.in_turns import InTurns, turn_settings
+from dmimo_gym.policies.adapters.turns.player import TurnPlayer
 from dmimo_gym.policies.adapters.wrapped.behind import behind
 from dmimo_gym.policies.adapters.wrapped.changes import PLAYED, UNKNOWN, changed_by, changes_of
 from dmimo_gym.policies.adapters.wrapped.layers import layers_of, single_spaces
@@ -37,7 +42,8 @@ class Wrapped:
 
     def __init__(self, model: Any, env: Any) -> None:
         as_model(model, "the model of Wrapped")
-        self.model, self.env = model, env
+        self.in_turns = model if isinstance(model, InTurns) else None
+        self.model, self.env = model.model if self.in_turns else model, env
         self._by_function = isinstance(env, type) or not hasattr(env, "step")
         if self._by_function and not callable(env):
             raise InputError(
@@ -67,15 +73,21 @@ class Wrapped:
     def adapted_to(self, env: Any, label: str) -> Adapted:
         """Return this policy ready for the bare environment `env`."""
         task = task_of(env)
-        wrapped, own = self.around(task, label)
-        policy = behind(self.model, wrapped, own.layout, label, {})
+        turns = turn_settings(
+            label, self.model, self.trained_in or training_env(self.model), self.in_turns
+        )
+        wrapped, own = self._around_turns(task, turns, label) if turns else self.around(task, label)
+        policy = behind(self.model, wrapped, turns or own.layout, label, {})
         policy.warnings += self._checked_wrappers(wrapped, own, label, bool(policy.masks))
         active = [layer for layer in layers_of(wrapped).wrappers if _is_active(layer)]
         needs_no_copy = list(map(type, active)) in ([], [imported(f"{SB3}.vec_env.VecNormalize")])
-        if policy.masks or not needs_no_copy:
-            policy = Adapted(Replay(policy, wrapped, own, env), warnings=policy.warnings)
-        elif active:
+        copied = wrapped if policy.masks or not needs_no_copy else None
+        if copied is None and active:
             policy.normalise = active[0].normalize_obs
+        if turns:
+            return Adapted(TurnPlayer(env, policy, turns, copied), warnings=policy.warnings)
+        if copied is not None:
+            policy = Adapted(Replay(policy, wrapped, own, env), warnings=policy.warnings)
         policy.layout, policy.own = task.layout, own.layout
         return policy
 
@@ -85,15 +97,14 @@ class Wrapped:
         if self._by_function:
             for own in tasks:
                 try:
-                    wrapped = _wrap(self.env, own)
+                    wrapped = _wrap(self.env, own, own.env_id)
                 except Exception:  # statistics of the basic task do not fit another
                     if own is tasks[-1]:
                         raise
                     continue
                 if own is tasks[-1] or fits(self.model, *single_spaces(wrapped)):
                     return wrapped, own
-        if layers_of(self.env).is_closed:
-            raise InputError(f"the processes of {label}'s environment are closed: {_BY_FUNCTION}")
+        self._check_open(label)
         trained = task_of(self.env)
         for own in tasks:
             if _size(own) == _size(trained):
@@ -102,6 +113,20 @@ class Wrapped:
             f"{label} has a fixed size: its wrappers are around {_size(trained)}, but this is "
             f"{_size(task)}. If the model plays any size, give Wrapped a function that wraps"
         )
+
+    def _around_turns(self, task: Task, turns: TurnSettings, label: str) -> tuple[Any, Task]:
+        """Return what `around` does, for a model in turns. Its spaces fit any size."""
+        own = task.basic()
+        if self._by_function:
+            return _wrap(self.env, own, TURNS_ID, **dataclasses.asdict(turns)), own
+        self._check_open(label)
+        if not (layers_of(self.env).is_remote or turn_settings(label, self.env)):
+            raise InputError(f"{label} plays in turns, but its wrappers are not around {TURNS_ID}")
+        return self.env, own
+
+    def _check_open(self, label: str) -> None:
+        if layers_of(self.env).is_closed:
+            raise InputError(f"the processes of {label}'s environment are closed: {_BY_FUNCTION}")
 
     def _checked_wrappers(self, wrapped: Any, task: Task, label: str, masked: bool) -> list[str]:
         """Raise for wrappers that cannot be played right, and return doubts about the others."""
@@ -137,10 +162,10 @@ def _size(task: Task) -> str:
     return f"{task.env_id} with {sizes}"
 
 
-def _wrap(wrap: Callable[[Any], Any], task: Task) -> Any:
+def _wrap(wrap: Callable[[Any], Any], task: Task, env_id: str, **more: Any) -> Any:
     """Call `wrap` on a scalar environment, or else on the kind of vector that it takes."""
     errors = []
-    for bare in _bare_envs(task.with_networks(task.networks[:1])):
+    for bare in _bare_envs(env_id, task.with_networks(task.networks[:1]).env_keywords() | more):
         try:
             wrapped = wrap(bare)
         except (AssertionError, AttributeError, TypeError) as error:
@@ -155,11 +180,11 @@ def _wrap(wrap: Callable[[Any], Any], task: Task) -> Any:
     raise errors[0]
 
 
-def _bare_envs(task: Task) -> Iterator[Any]:
-    yield gym.make(task.env_id, **task.env_keywords())
+def _bare_envs(env_id: str, keywords: dict[str, Any]) -> Iterator[Any]:
+    yield gym.make(env_id, **keywords)
     if vectors := sys.modules.get("stable_baselines3.common.vec_env"):
-        yield vectors.DummyVecEnv([lambda: gym.make(task.env_id, **task.env_keywords())])
-    yield gym.make_vec(task.env_id, 1, **task.env_keywords())
+        yield vectors.DummyVecEnv([lambda: gym.make(env_id, **keywords)])
+    yield gym.make_vec(env_id, 1, **keywords)
 
 
 def _is_active(layer: Any) -> bool:

@@ -32,6 +32,7 @@ class Recorder(gym.Env[Any, Any]):
         self.observation_space, self.action_space = env.observation_space, env.action_space
         self.spec, self.metadata = env.spec, env.metadata
         self.recorded_action: Any = None
+        self.reset_info: dict[str, Any] = {}
         self.rewards: list[float] = []
         self.ended = self.reset_after_end = False
 
@@ -49,7 +50,7 @@ class Recorder(gym.Env[Any, Any]):
 
     def reset(self, *, seed: int | None = None, options: Any = None) -> tuple[Singles, Any]:
         self.reset_after_end = self.ended
-        return self.observation.copy(), {}
+        return self.observation.copy(), dict(self.reset_info)
 
     def step(self, action: Any) -> tuple[Any, ...]:
         if self.ended:

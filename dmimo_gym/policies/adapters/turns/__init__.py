@@ -1,0 +1,1 @@
+"""Policies that play in turns, as policies for `DistMIMO-v0`."""
