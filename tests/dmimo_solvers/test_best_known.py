@@ -29,7 +29,9 @@ def test_hindsight_improves_an_episode_and_saves_handovers():
     replayer = Replayer(mobile._replace(task=short))
     networks = replayer.networks(0)
     before = [Decision(dcc(n).association.astype(bool), dcc(n).power, n.pilots) for n in networks]
-    after = improved_episode(networks, before, short.handover_cost, np.random.default_rng(0))
+    after = improved_episode(
+        networks, before, short.settings["handover_cost"], np.random.default_rng(0)
+    )
 
     def handovers(decisions):
         return sum(np.sum(b.association & ~a.association) for a, b in itertools.pairwise(decisions))

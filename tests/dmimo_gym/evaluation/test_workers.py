@@ -23,11 +23,14 @@ import os, pathlib, time
 import dmimo_gym
 
 class Gated:
+    decisions = 0  # in this process
+
     def __init__(self, env):
-        self.env, self.inner = env, dmimo_gym.make_policy("random", env)
+        self.inner = dmimo_gym.make_policy("random", env)
 
     def predict(self, observation, **options):
-        if self.env.np_random_seed % 2**32 >= 20:
+        Gated.decisions += 1
+        if Gated.decisions > 20:
             pathlib.Path(f"waiting-{os.getpid()}").touch()
             for _ in range(6000):
                 if os.path.exists("open"):

@@ -30,6 +30,12 @@ def in_dict(env):
     return wrappers.TransformObservation(env, lambda o: {"all": o, "half": o / 2}, space)
 
 
+def twice(env):
+    if not hasattr(wrappers, "RepeatAction"):
+        pytest.skip("this Gymnasium has no RepeatAction")
+    return wrappers.RepeatAction(env, 2)
+
+
 def within_one(env):
     return wrappers.RescaleObservation(env, F(-1), F(1))
 
@@ -53,7 +59,7 @@ SCALAR = {
     "DiscretizeAction": lambda e: wrappers.DiscretizeAction(e, 4, multidiscrete=True),
     "RescaleAction": lambda e: wrappers.RescaleAction(e, F(0), F(1)),
     "TransformAction": lambda e: wrappers.TransformAction(e, np.negative, None),
-    "RepeatAction": lambda e: wrappers.RepeatAction(e, 2),
+    "RepeatAction": twice,
     "ClipReward": lambda e: wrappers.ClipReward(e, -0.1, 0.1),
     "NormalizeReward": wrappers.NormalizeReward,
     "TransformReward": lambda e: wrappers.TransformReward(e, lambda r: -r),
@@ -338,7 +344,7 @@ def test_vector_wrappers_keep_the_size_of_their_vector_and_read_its_networks():
 
 
 def test_on_a_users_own_environment_episodes_may_be_cut_short_and_leave_no_thread():
-    bare, own = mobile(), Informed(wrappers.RepeatAction(tally := Tally(mobile()), 2))
+    bare, own = mobile(), Informed(twice(tally := Tally(mobile())))
     model = Sensitive(own.observation_space, own.action_space)
     policy = dmimo_gym.make_policy(Wrapped(model, copy.deepcopy(own)), bare)
     for seed, steps in enumerate([1, 3, 4, 3]):
