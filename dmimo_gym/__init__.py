@@ -24,7 +24,7 @@ from dmimo_gym.policies.adapters.turns.in_turns import InTurns
 from dmimo_gym.policies.adapters.turns.player import TurnsStart
 from dmimo_gym.policies.adapters.wrapped.policy import Wrapped
 from dmimo_gym.policies.base import NetworkPolicy, Policy
-from dmimo_gym.policies.one_part import LinksOnly, PowerOnly
+from dmimo_gym.policies.one_part import LinksOnly, PowerOnly, SleepOnly
 from dmimo_gym.policies.registry import make_policy, policy_names
 from dmimo_gym.version import __version__
 
@@ -44,6 +44,7 @@ __all__ = [
     "PowerOnly",
     "Scenario",
     "Seeds",
+    "SleepOnly",
     "SolverError",
     "TurnsStart",
     "Wrapped",

@@ -17,6 +17,7 @@ DEFAULT_STEPS = {
     "graph": 320_000,
     "ppo": 614_400,
     "turns-ppo": 614_400,
+    "scores": 1_000_000,
     "stock-ppo": 102_400,
     "stock-sac": 5_000,
 }
@@ -38,7 +39,9 @@ def train(
     drops: Annotated[
         int | None, Option(help="Validation drops. Default: 100, or fewer if large or long.")
     ] = None,
-    checkpoints: Annotated[int, Option(help="How many times to save and validate.")] = 20,
+    checkpoints: Annotated[
+        int | None, Option(help="How many times to save and validate. Default: 20.")
+    ] = None,
     start: Annotated[
         str | None,
         Option(
@@ -54,7 +57,7 @@ def train(
     *,
     gain_file: shared.GainFile,
 ) -> None:
-    """Train an agent: the graph network by policy gradient or PPO, or SB3's stock MLP.
+    """Train an agent: the graph network, the small network of scores, or SB3's stock MLP.
 
     Start with turns-ppo, which trains that MLP on DistMIMOTurns-v0 in about a minute.
     generalist learns from a mixture of tasks, unless you name a scenario, settings or networks.
@@ -73,7 +76,7 @@ def train(
     task = shared.build_task(env, scenario, fields, gain_file, seed)
     require_extra("agents", "torch", "stable_baselines3")
     from dmimo_agents.specialists import specialist_for
-    from dmimo_agents.training.plan import Start, TrainingPlan
+    from dmimo_agents.training.plan import USUAL_CHECKPOINTS, Start, TrainingPlan
     from dmimo_agents.training.run import run_training
 
     out = out or Path("runs", algorithm)
@@ -82,6 +85,8 @@ def train(
         algorithm, start = recipe.algorithm, start or recipe.start
         steps = recipe.steps if steps is None else steps
         passes = recipe.passes if passes is None else passes
+        checkpoints = recipe.checkpoints if checkpoints is None else checkpoints
+        drops = recipe.drops if drops is None else drops
     if steps is None:
         steps = DEFAULT_STEPS[algorithm] if start is None else FINE_TUNING_STEPS
     mixed = (
@@ -92,7 +97,7 @@ def train(
         task,
         steps,
         seed,
-        checkpoints,
+        USUAL_CHECKPOINTS if checkpoints is None else checkpoints,
         drops,
         tuple(gain_file.flags()),
         mixed,

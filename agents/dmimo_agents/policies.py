@@ -11,6 +11,9 @@ from dmimo_agents.gnn.architecture import Architecture
 from dmimo_agents.gnn.inference import Weights
 from dmimo_agents.gnn.training_range import TrainingRange
 from dmimo_agents.gnn.weights import read_weights
+from dmimo_agents.scores import weights as score_weights
+from dmimo_agents.scores.agent import ScoreAgent
+from dmimo_agents.tensor_files import format_of
 from dmimo_gym import InputError, Policy
 from dmimo_gym.errors import require_extra
 from dmimo_gym.policies.base import RULE
@@ -18,14 +21,29 @@ from dmimo_gym.policies.base import RULE
 SHIPPED = Path(__file__).with_name("shipped")
 
 
-def load_weights(path: Path, env: Any, passes: int | None = None) -> GraphAgent:
-    """Return the graph agent in a safetensors file."""
+def load_weights(path: Path, env: Any, passes: int | None = None) -> Any:
+    """Return the agent in a safetensors file."""
+    if format_of(path) == score_weights.FORMAT:
+        if passes is not None:
+            raise InputError(
+                f"passes is an option of the graph network, which {path} does not hold"
+            )
+        return load_scores(path, env)
     weights, metadata, _ = read_weights(path)
+    return GraphAgent(env, weights, training_range=_training_range(path, metadata), passes=passes)
+
+
+def load_scores(path: Path, env: Any) -> ScoreAgent:
+    """Return the agent that scores APs and UEs."""
+    weights, metadata, _ = score_weights.read_scores(path)
+    return ScoreAgent(env, weights, _training_range(path, metadata))
+
+
+def _training_range(path: Path, metadata: dict[str, str]) -> TrainingRange:
     try:
-        training_range = TrainingRange.of_metadata(metadata)
+        return TrainingRange.of_metadata(metadata)
     except (ValueError, TypeError, AttributeError):
         raise InputError(f"{path} is damaged: its record of training is not valid") from None
-    return GraphAgent(env, weights, training_range=training_range, passes=passes)
 
 
 def load_sb3_model(path: Path, env: Any) -> Policy:

@@ -18,7 +18,8 @@ class Specialist(NamedTuple):
         flags: That name the task on which it was trained.
         plays: Whether a task is of its kind. Other settings than its training's get a warning.
         load: From the file, an environment and any options, returns the policy.
-        algorithm, steps, start, passes: The arguments of `dmimo train`, unless the user gives them.
+        algorithm, steps, start, passes, checkpoints, drops: The arguments of `dmimo train`, unless
+            the user gives them.
     """
 
     name: str
@@ -29,6 +30,8 @@ class Specialist(NamedTuple):
     steps: int
     start: str | None = None
     passes: int | None = None
+    checkpoints: int | None = None
+    drops: int | None = None
 
     @property
     def path(self) -> Path:

@@ -78,16 +78,27 @@ class Links(ActionPart):
         return spaces.MultiBinary((scenario.num_aps, scenario.num_ues))
 
 
+@dataclass(frozen=True)
 class UePower(ActionPart):
-    """The entry `a` gives the UE's power factor `(a + 1) / 2`."""
+    """The entry `a` gives the UE's power factor `(a + 1) / 2`.
+
+    Attributes:
+        needs_link: Whether a UE that is left with no link sends no data.
+    """
 
     column = Column("power", "ue")
     decides = (State("power", "ue"),)
+
+    needs_link: bool = False
 
     def decode(self, rows: Floats, columns: slice, gain: Floats) -> Arrays:
         power = np.empty(rows.shape[:2])
         _read_power(rows, columns.start, power)
         return {"power": power}
+
+    def limit(self, rows: Floats, gain: Floats, scenario: Scenario, decision: Arrays) -> None:
+        if self.needs_link:
+            decision["power"][~decision["links"].any(axis=-1)] = 0.0
 
     def encode(self, decision: Arrays, scenario: Scenario) -> Singles:
         exact = 2.0 * decision["power"][..., None].astype(np.float64) - 1.0

@@ -7,16 +7,21 @@ from typing import Any, NamedTuple
 
 import gymnasium as gym
 
-from dmimo_gym.envs.actions import LINKS, PILOT_CHOICE, UE_POWER, ActionPart
+from dmimo_gym.envs.actions import LINKS, PILOT_CHOICE, UE_POWER, ActionPart, Links, UePower
 from dmimo_gym.envs.columns import Column
 from dmimo_gym.envs.directions import Direction, Uplink
-from dmimo_gym.envs.processes.base import Figure, Process
+from dmimo_gym.envs.processes.base import Figure, OwnReward, Process
 from dmimo_gym.envs.processes.mobility import Mobility
+from dmimo_gym.envs.processes.queues import Queues
+from dmimo_gym.envs.processes.waking import Waking
 
 STATIC_ID = "DistMIMO-v0"
 MOBILE_ID = "DistMIMOMobile-v0"
 PILOTS_ID = "DistMIMOPilots-v0"
+TRAFFIC_ID = "DistMIMOTraffic-v0"
 TURNS_ID = "DistMIMOTurns-v0"
+# The keywords of the task `busy`. The defaults are the task `sleep`.
+BUSY = {"load_mbps": 15, "file_mbit": 0.5, "wake_steps": 0, "energy_price": 0, "episode_steps": 100}
 
 
 class Lineup(NamedTuple):
@@ -33,6 +38,9 @@ _SEARCH = Lineup(("full-power", "dcc", "wmmse", "max-min", "fp", "search"), ("se
 _ROBUST = Lineup(
     ("full-power", "dcc", "fp", "search", "search-robust"), ("search", "search-robust")
 )
+_QUEUES = Lineup(
+    ("strongest", "max-weight", "sleep-static", "sleep-on-demand"), ("sleep-on-demand",)
+)
 
 
 @dataclass(frozen=True)
@@ -42,6 +50,7 @@ class EnvType:
     Attributes:
         on_papers_problem, otherwise: The lineups, by the scenario's receiver, goal and cap.
         on_reports: Any lineup that takes their place under imperfect reports.
+        ap_agents: The `module:class` of its PettingZoo form with an agent for each AP, if any.
     """
 
     id: str
@@ -53,11 +62,13 @@ class EnvType:
     on_papers_problem: Lineup = _FP
     otherwise: Lineup = _SEARCH
     on_reports: Lineup | None = None
+    ap_agents: str | None = None
 
     @property
     def columns(self) -> tuple[Column, ...]:
-        """What its processes add to the observation."""
-        return tuple(column for process in self.processes for column in process.columns)
+        """What its processes add to the observation. Columns that all UEs share come last."""
+        added = (column for process in self.processes for column in process.columns)
+        return tuple(sorted(added, key=lambda column: column.per == "ap"))
 
     @property
     def keywords(self) -> dict[Any, list[str]]:
@@ -84,6 +95,12 @@ def figures_of(env_id: str) -> list[Figure]:
     """Return what an id's processes add to the tables."""
     processes = ENV_TYPES[env_id].processes if env_id in ENV_TYPES else ()
     return [figure for process in processes for figure in process.figures]
+
+
+def own_reward_of(env_id: str) -> OwnReward | None:
+    """Return the reward that an id has in place of the scenario's, if it has one."""
+    processes = ENV_TYPES[env_id].processes if env_id in ENV_TYPES else ()
+    return next((process.own_reward for process in processes if process.own_reward), None)
 
 
 def settings_keys() -> list[str]:
@@ -126,6 +143,18 @@ register(
         actions=(LINKS, UE_POWER, PILOT_CHOICE),
         on_papers_problem=_SEARCH,
         on_reports=_ROBUST,
+    )
+)
+register(
+    EnvType(
+        TRAFFIC_ID,
+        "dmimo_gym.envs.single:DistMIMOTrafficEnv",
+        "dmimo_gym.envs.vector:DistMIMOTrafficVectorEnv",
+        actions=(Links(serves_every_ue=False), UePower(needs_link=True)),
+        processes=(Waking, Queues),  # idle UEs' links keep APs awake, and the price is on that too
+        on_papers_problem=_QUEUES,
+        otherwise=_QUEUES,
+        ap_agents="dmimo_gym.envs.sleep.pettingzoo:SleepParallelEnv",
     )
 )
 # Not a task of its own: it plays that of `STATIC_ID`, on which its policies are also scored.

@@ -26,19 +26,20 @@ class DistMIMOParallelEnv(TaskHolder, ParallelEnv):
     Setting `scenario` takes effect at the next reset.
     """
 
-    def __init__(self, env: DistMIMOEnv, reward: str) -> None:
-        check_choices("reward", [reward], ["ue", "team"])
+    agent_kind = "ue"  # a subclass with other agents also replaces the four last methods
+
+    def __init__(self, env: DistMIMOEnv, reward: str | None) -> None:
+        check_choices("reward", [] if reward is None else [reward], [self.agent_kind, "team"])
         self._env, self._team = env, reward == "team"
         self._simulator = env._simulator
         self.metadata = {**env.metadata, "name": env.env_id, "is_parallelizable": True}
         self.render_mode = env.render_mode
-        self.possible_agents = [f"ue_{ue}" for ue in range(env.scenario.num_ues)]
         self.agents: list[str] = []
-        self.state_space = flat = self._new_observation_space()
-        low, high = env.layout.observation_rows(np.stack([flat.low, flat.high]))[:, 0]
-        row = env.layout.action_shape[1:]
-        self.observation_spaces = {agent: Box(low, high) for agent in self.possible_agents}
-        self.action_spaces = {agent: Box(-1.0, 1.0, row) for agent in self.possible_agents}
+        self.state_space = self._new_observation_space()
+        spaces = {f"{self.agent_kind}_{index}": pair for index, pair in enumerate(self._spaces())}
+        self.possible_agents = list(spaces)
+        self.observation_spaces = {agent: pair[0] for agent, pair in spaces.items()}
+        self.action_spaces = {agent: pair[1] for agent, pair in spaces.items()}
         self._state: Singles | None = None
 
     @property
@@ -46,12 +47,12 @@ class DistMIMOParallelEnv(TaskHolder, ParallelEnv):
         """The network that the last observations show."""
         return self._env.network
 
-    def observation_space(self, agent: str) -> Box:
-        """Return the space of one UE's row."""
+    def observation_space(self, agent: str) -> Any:
+        """Return the space of what one agent sees."""
         return self.observation_spaces[agent]
 
-    def action_space(self, agent: str) -> Box:
-        """Return the space of one UE's entries: its links, its power, and any choice of pilot."""
+    def action_space(self, agent: str) -> Any:
+        """Return the space of what one agent plays."""
         return self.action_spaces[agent]
 
     def reset(
@@ -67,19 +68,24 @@ class DistMIMOParallelEnv(TaskHolder, ParallelEnv):
     def step(
         self, actions: Mapping[str, Any]
     ) -> tuple[ByAgent, ByAgent, ByAgent, ByAgent, ByAgent]:
-        """Play every UE's row at once."""
+        """Play every agent's action at once."""
         agents = self.agents
         if not agents:
             raise ResetNeeded("no episode is under way: call reset() first")
         check_choices("agent", actions.keys() - set(agents), agents)
-        rows = [self._row(agent, actions) for agent in agents]
-        observation, total, terminated, truncated, info = self._env.step(np.concatenate(rows))
-        own = {key: info[key].tolist() for key in _OWN_INFO_KEYS if key in info}
-        infos = {agent: {key: own[key][ue] for key in own} for ue, agent in enumerate(agents)}
+        kind = self.agent_kind
+        for agent in agents:
+            if agent not in actions:
+                raise InputError(
+                    f"there is no action for {agent}: every {kind.upper()} acts at every step"
+                )
+        observation, total, terminated, truncated, info = self._env.step(self._action(actions))
+        own = {key: values.tolist() for key, values in self._own_info(total, info).items()}
+        infos = {agent: {key: own[key][at] for key in own} for at, agent in enumerate(agents)}
         self.agents = [] if terminated or truncated else agents
         return (
             self._observe(observation),
-            {agent: total if self._team else infos[agent]["ue_reward"] for agent in agents},
+            {agent: total if self._team else infos[agent][f"{kind}_reward"] for agent in agents},
             dict.fromkeys(agents, terminated),
             dict.fromkeys(agents, truncated),
             infos,
@@ -99,16 +105,33 @@ class DistMIMOParallelEnv(TaskHolder, ParallelEnv):
         """Close the window, if there is one."""
         self._env.close()
 
-    def _row(self, agent: str, actions: Mapping[str, Any]) -> Any:
-        if agent not in actions:
-            raise InputError(f"there is no action for {agent}: every UE acts at every step")
-        row, shape = real_array(f"the action of {agent}", actions[agent]), self.layout.action_shape
-        if row.shape != shape[1:] or np.isnan(row).any():
-            fault = "holds NaN" if row.shape == shape[1:] else f"has shape {row.shape}"
-            raise InputError(f"the action of {agent} {fault}, but must be {shape[1]} numbers")
-        return row
-
     def _observe(self, observation: Singles) -> ByAgent:
         self._state = observation.copy()
-        rows = self.layout.observation_rows(observation)[0]
-        return dict(zip(self.possible_agents, rows, strict=True))
+        return dict(zip(self.possible_agents, self._views(observation), strict=True))
+
+    def _spaces(self) -> list[tuple[Any, Any]]:
+        """Return each agent's observation space and action space."""
+        flat, (count, width) = self.state_space, self.layout.action_shape
+        low, high = self.layout.observation_rows(np.stack([flat.low, flat.high]))[:, 0]
+        return [(Box(low, high), Box(-1.0, 1.0, (width,))) for _ in range(count)]
+
+    def _views(self, observation: Singles) -> Any:
+        """Return each agent's observation."""
+        return self.layout.observation_rows(observation)[0]
+
+    def _action(self, actions: Mapping[str, Any]) -> Any:
+        """Check the agents' actions, and return the flat action."""
+        rows = {
+            agent: real_array(f"the action of {agent}", actions[agent]) for agent in self.agents
+        }
+        width = self.layout.action_shape[1]
+        for agent, row in rows.items():
+            if row.shape != (width,) or np.isnan(row).any():
+                fault = "holds NaN" if row.shape == (width,) else f"has shape {row.shape}"
+                raise InputError(f"the action of {agent} {fault}, but must be {width} numbers")
+        return np.concatenate(list(rows.values()))
+
+    def _own_info(self, reward: float, info: dict[str, Any]) -> dict[str, Any]:
+        """Return arrays with a value for each agent, its own reward among them."""
+        keys = [*_OWN_INFO_KEYS, *(key for one in self.task.processes for key in one.ue_info)]
+        return {key: info[key] for key in keys if key in info}

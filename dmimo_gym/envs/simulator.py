@@ -116,7 +116,7 @@ class Simulator:
             self._given[slots] = [None] * len(rngs)
         self.tasks_in_play[slots] = [task] * len(rngs)
         _start(task, world)
-        self._observe(task, world, slots)
+        self._observe(task, world, slots, with_channel=True)
         return {}
 
     def play(self, slots: slice, rngs: Generators, action_rows: Floats) -> Arrays:
@@ -150,7 +150,7 @@ class Simulator:
         for process in task.processes:
             process.advance(world, decision, info)
         if task.processes:  # nothing else changes what there is to see
-            self._observe(task, world, slots)
+            self._observe(task, world, slots, task.shows_new_gains)
         return info
 
     def play_one(self, rng: np.random.Generator, action: ArrayLike) -> tuple[Any, ...]:
@@ -188,9 +188,10 @@ class Simulator:
             last[:] = true.last[name]
         world.steps[:], self.rows[:] = true.steps, other.rows
 
-    def _observe(self, task: Task, world: World, slots: slice) -> None:
+    def _observe(self, task: Task, world: World, slots: slice, with_channel: bool) -> None:
         rows = self.rows[slots]
-        task.observer.write(world, task.layout, rows)
+        if with_channel:
+            task.observer.write(world, task.layout, rows)
         for process in task.processes:
             task.layout.write_columns(rows, process.show(world))
 

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from dmimo_gym.arrays import Singles
 from dmimo_gym.envs.base import TaskHolder
-from dmimo_gym.envs.ids import MOBILE_ID, PILOTS_ID, STATIC_ID
+from dmimo_gym.envs.ids import MOBILE_ID, PILOTS_ID, STATIC_ID, TRAFFIC_ID
 from dmimo_gym.envs.render.viewer import RENDER_FPS, RENDER_MODES, Viewer
 from dmimo_gym.envs.simulator import ONLY
 from dmimo_gym.model.network import Network, only_entries
@@ -125,3 +125,29 @@ class DistMIMOPilotsEnv(DistMIMOEnv):
     """
 
     env_id = PILOTS_ID
+
+
+class DistMIMOTrafficEnv(DistMIMOEnv):
+    """`DistMIMOTraffic-v0`: empty the UEs' queues quickly, with few APs awake.
+
+    UEs stand still, and files arrive in their queues, in a way that depends on the seed alone.
+    An episode is truncated after `episode_steps`.
+
+    | Entries of a UE's row of the observation | Meaning |
+    |---|---|
+    | M + `pilot_length` | Those of `DistMIMO-v0` |
+    | 1 | `log(1 + queue / file_mbit)` |
+    | M | The steps that each AP must still wait, divided by `max(wake_steps, 1)` |
+
+    The action is that of `DistMIMO-v0`, except that no UE is given a link unasked. An AP is wanted,
+    and so awake or waking, if any link to it is on, even an idle UE's. A link is used if it is on,
+    its AP's wait is 0, and its UE has a queue and a power above 0. A cap counts the used links.
+
+    The reward is `-(delay_ms + energy_price * power_w)`. `info` holds both figures, and
+    `queue_mbit` before the next files arrive. The link price, QoS and `goal` play no part.
+
+    It takes the keywords of `DistMIMO-v0`, and `load_mbps`, `file_mbit`, `step_s`, `wake_steps`,
+    `energy_price` and `episode_steps`.
+    """
+
+    env_id = TRAFFIC_ID

@@ -13,13 +13,22 @@ from typing import Any
 import gymnasium as gym
 
 from dmimo_gym.envs.directions import Direction, Uplink
-from dmimo_gym.envs.ids import ENV_TYPES, STATIC_ID, TURNS_ID, Lineup, part_settings, settings_keys
+from dmimo_gym.envs.ids import (
+    ENV_TYPES,
+    STATIC_ID,
+    TURNS_ID,
+    Lineup,
+    own_reward_of,
+    part_settings,
+    settings_keys,
+)
 from dmimo_gym.envs.layout import Layout
 from dmimo_gym.envs.observers import ExactObserver, Observer, ReportObserver
-from dmimo_gym.envs.processes.base import Process
+from dmimo_gym.envs.processes.base import OwnReward, Process
 from dmimo_gym.errors import InputError, check_choices, check_keywords
 from dmimo_gym.files.networks import load_networks
 from dmimo_gym.files.scenarios import ScenarioLike, load_scenario
+from dmimo_gym.model.goals import goal_of
 from dmimo_gym.model.network import Network
 from dmimo_gym.model.scenario import NAMED_SCENARIOS, SCENARIO_FIELDS, Scenario
 from dmimo_gym.storage import PathLike
@@ -50,6 +59,12 @@ class Task:
         return ExactObserver() if self.scenario.exact_reports else ReportObserver()
 
     @cached_property
+    def shows_new_gains(self) -> bool:
+        """Whether the SNRs in the observation change from one step to the next."""
+        moves = any(process.changes_gains for process in self.processes)
+        return moves or not isinstance(self.observer, ExactObserver)
+
+    @cached_property
     def settings(self) -> dict[str, Any]:
         """The keywords of all its parts, with their values."""
         return part_settings(self.to_dict())
@@ -68,6 +83,19 @@ class Task:
     def takes_networks(self) -> bool:
         """Whether an episode can start from given gains."""
         return all(process.takes_networks for process in self.processes)
+
+    @property
+    def own_reward(self) -> OwnReward | None:
+        """The reward that takes the place of the scenario's goal and prices, if there is one."""
+        return own_reward_of(self.env_id)
+
+    @property
+    def utility(self) -> dict[str, str]:
+        """The title of what is maximised, and the unit of the reward."""
+        if self.own_reward:
+            return {"title": "Reward", "unit": self.own_reward.unit}
+        goal = goal_of(self.scenario)
+        return {"title": goal.title, "unit": goal.unit}
 
     @property
     def choose_pilots(self) -> bool:

@@ -25,7 +25,6 @@ from dmimo_gym.evaluation.run.play import describe
 from dmimo_gym.evaluation.run.referee import Referee
 from dmimo_gym.evaluation.seeds import MAX_SEED, training_seeds
 from dmimo_gym.isolation import seeded_globals
-from dmimo_gym.model.goals import goal_of
 from dmimo_gym.storage import flush, flush_tree
 from dmimo_gym.version import __version__
 
@@ -99,7 +98,7 @@ def record_dataset(
         "path": str(root / dataset_id),
         "episodes": episodes,
         "mean_reward": float(np.mean(rewards)),
-        "unit": goal_of(task.scenario).unit,
+        "unit": task.utility["unit"],
         "warnings": doubts,
     }
 

@@ -72,13 +72,19 @@ def _plots(comparison: Comparison, results: tables.Results, plan: Plan) -> Itera
         return
     scenario, unit = plan.task.scenario, results["utility"]["unit"]
     se = {label: comparison.per_drop[label]["se"] for label in scored}
-    yield Plot("se_distribution", "CDF of per-UE SE", plots.se_distribution(se, scenario.min_se))
+    if plan.task.own_reward:
+        yield Plot("trade_off", "What the reward weighs", plots.trade_off([results]))
+    else:
+        figure = plots.se_distribution(se, scenario.min_se)
+        yield Plot("se_distribution", "CDF of per-UE SE", figure)
     if plan.reference and plan.reference in scored and len(scored) > 1:
         rewards = {label: comparison.per_drop[label]["reward"] for label in scored}
         figure = plots.paired_differences(rewards, scored, plan.reference, unit)
         yield Plot("paired_differences", "Paired differences", figure)
     figure = plots.quality_against_time(scored, unit)
     yield Plot("reward_against_time", "Reward against decision time", figure)
+    if plan.task.own_reward:  # the rest show the scenario's goal and QoS
+        return
     if not scenario.is_papers_problem:
         figure = plots.utility_and_sleep(scored, tables.figure_title(results["utility"]))
         yield Plot("utility", "Utility and sleeping APs", figure)

@@ -82,9 +82,10 @@ class Comparison(TableDisplay):
         added = [figure.name for figure in figures_of(self.settings["env"])]
         summary |= {n: float(own[n].mean()) if n in own else None for n in (*METRICS, *added)}
         summary["decision_s"] = float(np.median(own["decision_s"]))
-        summary["se_90_likely"] = float(np.quantile(own["se"], 0.1))
+        summary["se_90_likely"] = float(np.quantile(own["se"], 0.1)) if own["se"].size else None
         for name in ("reward", "utility", "handovers", *added):
-            summary[f"{name}_interval"] = mean_interval(by_seed(self, label, name))
+            interval = mean_interval(by_seed(self, label, name)) if name in own else None
+            summary[f"{name}_interval"] = interval
         return summary | self._differences(label)
 
     def _differences(self, label: str) -> dict[str, Any]:
@@ -128,9 +129,8 @@ def _make_room(comparison: Comparison, record: Record) -> None:
     label, drops = record["policy"], comparison.settings["drops"]
     seeds = comparison.settings["training_seeds"].get(label, 1)
     added = [figure.name for figure in figures_of(comparison.settings["env"])]
-    names = [
-        name for name in (*METRICS, *added) if record[name] is not None
-    ]  # version 1 lacks some
+    # Version 1 lacks some, and so does a task with a reward of its own.
+    names = [name for name in (*METRICS, *added) if record.get(name) is not None]
     comparison.per_drop[label] = {name: np.full(drops, np.nan) for name in names}
     comparison.per_drop[label]["se"] = np.empty((drops, seeds * len(record["se"])))
     if seeds > 1:

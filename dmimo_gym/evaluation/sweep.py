@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from dmimo_gym.envs.ids import own_reward_of
 from dmimo_gym.escaping import command_line
 from dmimo_gym.evaluation import tables
 from dmimo_gym.evaluation.compare import slow_policy_remedy
@@ -50,6 +51,7 @@ def run_sweep(field: str, plans: Mapping[Any, Plan], options: RunOptions) -> dic
 
 def _write_sweep(folder: Path, sweep: dict[str, Any]) -> None:
     from dmimo_gym.evaluation.report import write_table
+    from dmimo_gym.plots.comparison import trade_off
     from dmimo_gym.plots.style import save_figure
     from dmimo_gym.plots.sweep import sweep_figure
 
@@ -63,3 +65,5 @@ def _write_sweep(folder: Path, sweep: dict[str, Any]) -> None:
     write_table(folder / "sweep", tables.sweep_table(field, points), rows)
     values = [tables.value_text(point["value"]) for point in points]
     save_figure(sweep_figure(field, points, values), folder / "sweep.png")
+    if own_reward_of(points[0]["env"]):
+        save_figure(trade_off(points, field, values), folder / "trade_off.png")

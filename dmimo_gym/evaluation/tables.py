@@ -5,7 +5,7 @@ from functools import partial
 from typing import Any
 
 from dmimo_gym import escaping
-from dmimo_gym.envs.ids import figures_of, part_settings
+from dmimo_gym.envs.ids import figures_of, own_reward_of, part_settings
 from dmimo_gym.evaluation.rendering import Table
 
 Results = dict[str, Any]
@@ -59,11 +59,12 @@ def sweep_table(field: str, points: Sequence[Results]) -> Table:
 def csv_rows(results: Results) -> list[list[Any]]:
     """Return a header, and each policy's figures at full precision."""
     added = [one.name for one in figures_of(results["env"]) if one.name not in _CSV_INTERVALS]
-    header = ["policy", *with_end_names(_CSV_INTERVALS), *_CSV_FIGURES, "utility_unit"]
+    plain = [name for name in _CSV_FIGURES if name not in added]
+    header = ["policy", *with_end_names(_CSV_INTERVALS), *plain, "utility_unit"]
     rows: list[list[Any]] = [[*header, *with_end_names(added)]]
     for label, summary in results["results"].items():
         row = [label, *(value for name in _CSV_INTERVALS for value in with_ends(summary, name))]
-        row += [*map(summary.get, _CSV_FIGURES), results["utility"]["unit"]]
+        row += [*map(summary.get, plain), results["utility"]["unit"]]
         rows.append(row + [value for name in added for value in with_ends(summary, name)])
     return rows
 
@@ -124,6 +125,8 @@ def _caption(points: Sequence[Results]) -> str:
         played += " from the given networks"
     elif first["seed"] is not None:
         played += f" of seed {first['seed']}"
+    if own := own_reward_of(first["env"]):
+        return f"{first['env']}: {network}; {played}. Reward is {own.formula}, in {own.unit}."
     unit = _shared([point["utility"]["unit"] for point in points])
     units = f"Reward is in {unit or 'the unit of each goal'}, and SE and load are in {SE_UNIT}"
     if unit == SE_UNIT:
@@ -148,36 +151,45 @@ def _described(scenario: dict[str, Any]) -> list[str]:
     ]
 
 
-def _columns(points: Sequence[Results]) -> Columns:
-    def number(name: str, style: str) -> Callable[[Summary], str]:
-        return lambda summary: "-" if summary[name] is None else f"{summary[name]:{style}}"
+def _number(name: str, style: str) -> Callable[[Summary], str]:
+    return lambda summary: "-" if summary[name] is None else f"{summary[name]:{style}}"
 
-    goals = {point["scenario"].get("goal", "sum-se") for point in points}
-    columns: Columns = {"Reward": number("reward", ".2f")}
-    if goals != {"sum-se"}:
-        utility = _shared([point["utility"] for point in points])
-        title = figure_title(utility) if utility else "Utility"
-        columns[title.replace(" (", "\n(")] = number("utility", ".2f")
-    columns["Sum SE"] = number("sum_se", ".2f")
-    if goals & {"max-min", "proportional-fair"}:
-        columns["Minimum\nSE"] = number("minimum_se", ".3f")
-    columns["90%-\nlikely SE"] = number("se_90_likely", ".3f")
-    if "energy-efficiency" in goals:
-        columns["Power\n(W)"] = number("power_w", ".1f")
-    columns["Links\nper UE"] = number("links_per_ue", ".1f")
-    if any(s.get("sleeping_aps") is not None for p in points for s in p["results"].values()):
-        columns["Sleeping\nAPs"] = number("sleeping_aps", ".1f")
-    columns["Peak\nfronthaul"] = number("max_fronthaul_load", ".2f")
-    columns["Below\nQoS"] = number("share_below_qos", ".2%")
-    for figure in figures_of(points[0]["env"]):
-        columns[f"{figure.title} [95% CI]"] = partial(
-            estimate, name=figure.name, style=figure.style
-        )
+
+def _columns(points: Sequence[Results]) -> Columns:
+    columns: Columns = {"Reward": _number("reward", ".2f")}
+    if not own_reward_of(points[0]["env"]):
+        columns |= _columns_of_goals(points)
+    for name, _, title, style, with_interval in figures_of(points[0]["env"]):
+        if title and with_interval:
+            columns[f"{title} [95% CI]"] = partial(estimate, name=name, style=style)
+        elif title:
+            columns[title] = _number(name, style)
     columns["ms per\ndecision"] = lambda s: f"{1e3 * s['decision_s']:.2f}"
     if (reference := points[0]["reference"]) is not None:
         against = f"Δ reward vs {escaping.printable(reference)}\n[95% CI]"
         columns[against] = lambda s: estimate(s, "difference", "+.2f")
-        columns["Δ (%)"] = number("difference_percent", "+.2f")
+        columns["Δ (%)"] = _number("difference_percent", "+.2f")
+    return columns
+
+
+def _columns_of_goals(points: Sequence[Results]) -> Columns:
+    goals = {point["scenario"].get("goal", "sum-se") for point in points}
+    columns: Columns = {}
+    if goals != {"sum-se"}:
+        utility = _shared([point["utility"] for point in points])
+        title = figure_title(utility) if utility else "Utility"
+        columns[title.replace(" (", "\n(")] = _number("utility", ".2f")
+    columns["Sum SE"] = _number("sum_se", ".2f")
+    if goals & {"max-min", "proportional-fair"}:
+        columns["Minimum\nSE"] = _number("minimum_se", ".3f")
+    columns["90%-\nlikely SE"] = _number("se_90_likely", ".3f")
+    if "energy-efficiency" in goals:
+        columns["Power\n(W)"] = _number("power_w", ".1f")
+    columns["Links\nper UE"] = _number("links_per_ue", ".1f")
+    if any(s.get("sleeping_aps") is not None for p in points for s in p["results"].values()):
+        columns["Sleeping\nAPs"] = _number("sleeping_aps", ".1f")
+    columns["Peak\nfronthaul"] = _number("max_fronthaul_load", ".2f")
+    columns["Below\nQoS"] = _number("share_below_qos", ".2%")
     return columns
 
 

@@ -1,12 +1,13 @@
 """The plots of one comparison. Summaries are those of `Comparison.summary`."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 
 from dmimo_gym.arrays import Floats
+from dmimo_gym.envs.ids import figures_of, own_reward_of
 from dmimo_gym.escaping import plot_label
 from dmimo_gym.plots.style import (
     COLOURS,
@@ -99,6 +100,34 @@ def utility_and_sleep(summaries: Mapping[str, Any], utility_title: str) -> Figur
     both[1].set_xlim(0, max(1.0, both[1].get_xlim()[1]))
     both[0].set_yticks(rows, [short_label(label) for label in summaries])
     both[0].invert_yaxis()
+    return figure
+
+
+def weighed_figures(env_id: str) -> dict[str, str]:
+    """Return the names and titles of the two figures that an id's own reward weighs, or none."""
+    titles = {one.name: " ".join(str(one.title).split()) for one in figures_of(env_id)}
+    own = own_reward_of(env_id)
+    return {name: titles[name] for name in own.trade_off} if own else {}
+
+
+def trade_off(
+    points: Sequence[Mapping[str, Any]], field: str = "", values: Sequence[str] = ()
+) -> Figure:
+    """Plot those two against each other, for one comparison or a sweep of `field` over `values`."""
+    figure, (axes,) = new_figure()
+    (x, x_title), (y, y_title) = weighed_figures(points[0]["env"]).items()
+    handles = {}
+    for index, label in enumerate(points[0]["policies"]):
+        summaries = [point["results"][label] for point in points]
+        xs, ys = (np.array([one.get(name) for one in summaries], float) for name in (x, y))
+        x_errors, y_errors = ([half_width(one, name) for one in summaries] for name in (x, y))
+        handles[label] = axes.errorbar(xs, ys, y_errors, x_errors, lw=1, **series(index))
+        for value, *place in zip(values, xs, ys, strict=False):
+            look = {"textcoords": "offset points", "size": 8, "color": series(index)["color"]}
+            axes.annotate(short_label(value), place, (5, 5), **look)
+    axes.set(xlabel=x_title, ylabel=y_title)
+    axes.set_title(f"Bars: 95% CI{f'. Numbers: {field}' if field else ''}", fontsize="medium")
+    add_legend(figure, handles)
     return figure
 
 

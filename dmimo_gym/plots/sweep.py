@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from dmimo_gym.plots.comparison import half_width
+from dmimo_gym.plots.comparison import half_width, weighed_figures
 from dmimo_gym.plots.style import add_legend, new_figure, series, short_label, with_unit
 
 _IN_REWARD_UNITS = ("link_penalty", "handover_cost")  # most other names carry their own unit
@@ -15,7 +15,8 @@ _IN_REWARD_UNITS = ("link_penalty", "handover_cost")  # most other names carry t
 def sweep_figure(field: str, points: Sequence[dict[str, Any]], values: Sequence[str]) -> Figure:
     """Plot each policy's reward, and its paired difference, against the swept `values`.
 
-    With a goal other than the sum SE, the utility and the sleeping APs follow.
+    With a goal other than the sum SE, the utility and the sleeping APs follow. With a reward
+    of the environment's own, the two figures that it weighs do.
     """
     units = {point["utility"]["unit"] for point in points}
     unit = points[0]["utility"]["unit"] if len(units) == 1 else None
@@ -23,7 +24,9 @@ def sweep_figure(field: str, points: Sequence[dict[str, Any]], values: Sequence[
         "reward": with_unit("Mean reward", unit),
         "difference": with_unit(f"Δ reward vs {short_label(points[0]['reference'])}", unit),
     }
-    if any(point["scenario"]["goal"] != "sum-se" for point in points):
+    if weighed := weighed_figures(points[0]["env"]):
+        panels |= weighed
+    elif any(point["scenario"]["goal"] != "sum-se" for point in points):
         titles = {point["utility"]["title"] for point in points}
         title = titles.pop() if len(titles) == 1 else "Utility"
         panels |= {"utility": with_unit(title, unit), "sleeping_aps": "Sleeping APs"}

@@ -59,6 +59,7 @@ class BatchPolicy(ABC):
     """
 
     kind, chooses_pilots = LEARNED, False
+    pursues_goal = True  # the scenario's, so that a task with a reward of its own gets a warning
     needs_unchanged: tuple[str, ...] = ("observations", "actions")
     recipe: Callable[[Any], Policy] | None = None  # builds it anew, if it came from a name
 
@@ -159,7 +160,7 @@ class NetworkPolicy(BatchPolicy):
 class RandomPolicy(BatchPolicy):
     """Uniform actions, from a generator of its own."""
 
-    kind, chooses_pilots = RULE, True
+    kind, chooses_pilots, pursues_goal = RULE, True, False
     needs_unchanged = ("actions",)
 
     def __init__(self, env: Any) -> None:

@@ -1,4 +1,4 @@
-"""Wrappers for agents that decide the powers alone, or the links alone."""
+"""Wrappers for agents that decide the powers alone, the links alone, or only which APs sleep."""
 
 import copy
 import os
@@ -10,6 +10,9 @@ import numpy as np
 from gymnasium import spaces
 from gymnasium.error import ResetNeeded
 
+from dmimo_gym.envs.ids import TRAFFIC_ID
+from dmimo_gym.envs.sleep.scene import SceneReader, has_queues
+from dmimo_gym.envs.sleep.serving import serve
 from dmimo_gym.envs.task import Task, make_env, task_of
 from dmimo_gym.errors import InputError, check_entries, real_array
 from dmimo_gym.policies.adapters.wrapped.refusal import refuse_changes
@@ -43,6 +46,8 @@ class _Partner:
 class _OnePart(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs, ABC):
     """Plays the agent's part of an action, and takes the rest from a policy or sets it all on."""
 
+    _reads_observations = False  # also without a partner
+
     def __init__(self, env: gym.Env[Any, Any], partner: str | None) -> None:
         name = type(self).__name__
         if not isinstance(env, gym.Env):
@@ -53,7 +58,8 @@ class _OnePart(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs,
             )
         gym.Wrapper.__init__(self, env)
         task = task_of(env)
-        needed = ("observations", "actions") if partner or task.choose_pilots else ("actions",)
+        reads = partner or task.choose_pilots or self._reads_observations
+        needed = ("observations", "actions") if reads else ("actions",)
         refuse_changes(env, name, needed, f"put them around {name}")
         self._partner = _Partner(partner) if partner else None
         if self._partner:
@@ -144,6 +150,33 @@ class LinksOnly(_OnePart):
             check_entries("action", part, (part == 0) | (part == 1), "a link is 0 or 1")
             part = 2.0 * part - 1.0
         rows[:, :-1] = part.reshape(len(rows), -1)
+
+
+class SleepOnly(_OnePart):
+    """The agent decides only which APs are wanted, in `DistMIMOTraffic-v0`.
+
+    Action: (M,) in [-1, 1]. An AP is wanted where its entry is above 0. A rule gives each
+    backlogged UE fractional power, and its best links among the wanted APs that are ready.
+
+    Args:
+        binary: Take a `MultiBinary` action, with 1 for an AP that is wanted.
+    """
+
+    _reads_observations = True
+
+    def __init__(self, env: gym.Env[Any, Any], binary: bool = False) -> None:
+        gym.utils.RecordConstructorArgs.__init__(self, binary=binary)
+        super().__init__(env, None)
+        if not has_queues(task := task_of(env)):
+            raise InputError(f"SleepOnly needs {TRAFFIC_ID}, not {task.env_id}")
+        self._reader, size = SceneReader(task), task.scenario.num_aps
+        self.action_space = spaces.MultiBinary(size) if binary else spaces.Box(-1.0, 1.0, (size,))
+
+    def _write(self, rows: Any, part: Any) -> None:
+        if (task := self.get_wrapper_attr("tasks_in_play")[0]) is not self._reader.task:
+            self._reader = SceneReader(task)
+        scene = self._reader.read(task.layout.observation_rows(self._observation))
+        rows[:] = serve(scene, part[None] > 0)[0]
 
 
 def _policy_name(keyword: str, given: Any, default: str) -> str:

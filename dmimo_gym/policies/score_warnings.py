@@ -31,6 +31,11 @@ def score_warnings(label: str, policy: Any, task: Task) -> list[str]:
     trained_on = getattr(policy, "trained_on", None)
     if isinstance(trained_on, Mapping) and (changed := _differences(trained_on, task)):
         found.append(f"{label} was trained under other settings: {'; '.join(changed)}")
+    if task.own_reward and getattr(policy, "pursues_goal", False) is True:
+        found.append(
+            f"{label} was not made for {task.env_id}: it sees only the network, and knows nothing "
+            "of this reward"
+        )
     shown = task.for_policies()
     if trained_on and not seen and len(shown.networks) < len(task.networks):
         # Its notes would compare the gains with those of its training, but may not see them.

@@ -4,6 +4,7 @@ A draw is the time of `rng.standard_normal(4000, dtype="f4")`. It is measured ag
 repeat, so that the ratios hold on a machine whose speed wanders.
 """
 
+import copy
 import os
 import subprocess
 import sys
@@ -49,6 +50,26 @@ def batch_step(env_id, threads, **keywords):
     return lambda: env.step(actions)
 
 
+def traffic_steps(first, count=50):
+    """Replay `count` steps of sleep-on-demand, from the step `first` of a long episode."""
+    env = gym.make_vec("DistMIMOTraffic-v0", 64, num_threads=1, episode_steps=10_000)
+    (observations, _), actions = env.reset(seed=0), []
+    quick = dmimo_gym.make_policy("sleep-on-demand[serving=quick]", env)
+    for _ in range(first):
+        observations = env.step(quick.predict(observations)[0])[0]
+    copies = [copy.deepcopy(env) for _ in range(8)]
+    for _ in range(count):
+        actions.append(quick.predict(observations)[0])
+        observations = env.step(actions[-1])[0]
+
+    def replay():
+        own = copies.pop()
+        for action in actions:
+            own.step(action)
+
+    return {"work": replay, "per": 64 * count}
+
+
 def solving(solve, name, count, **fields):
     scenario = dmimo_gym.load_scenario(name, **fields)
     networks = [dmimo_gym.draw_network(scenario, seed) for seed in range(count)]
@@ -61,6 +82,8 @@ def one_core():
     for name, limit in (("paper", 0.5), ("lsfd", "")):
         turns = batch_step("DistMIMOTurns-v0", 1, scenario=name)
         measure(f"A turn in a batch of 64, on {name}", turns, limit, 64, 120)
+    for first in (0, 1000):
+        measure(f"A traffic step in a batch, from step {first}", limit=1.5, **traffic_steps(first))
     for name, limit in (("lsfd", 5), ("book", 7)):
         measure(
             f"An episode in a batch, on {name}",

@@ -52,8 +52,7 @@ class GraphAgent(BatchPolicy):
 
     def task_notes(self, task: Task) -> list[str]:
         """Say where `task` is outside what the weights were trained on."""
-        outside = self._training_range.outside(task)
-        notes = [f"is outside the range of its training: {'; '.join(outside)}"] if outside else []
+        notes = self._training_range.notes(task)
         if not self._architecture.ends.estimates:
             notes += trusted_reports(task)
         return notes + suggested_pilots(task)

@@ -61,6 +61,11 @@ class TrainingRange:
         """Say where `task` leaves the ranges. Comparing it with the one `task` is not done here."""
         return [*self._settings_outside(task), *self._gains_outside(task)]
 
+    def notes(self, task: Task) -> list[str]:
+        """Return that as a policy's `task_notes`."""
+        outside = self.outside(task)
+        return [f"is outside the range of its training: {'; '.join(outside)}"] if outside else []
+
     def _settings_outside(self, task: Task) -> Iterator[str]:
         settings = task.scenario.to_dict() | task.settings
         if task.networks or not isinstance(task.scenario.propagation, str):

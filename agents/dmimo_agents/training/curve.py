@@ -28,6 +28,7 @@ def validation_scores(
     return {
         key: float(np.mean([record[key] for record in records]))
         for key in ("reward", "share_below_qos")
+        if key in records[0]
     }
 
 

@@ -6,6 +6,7 @@ from typing import Protocol
 
 import numpy as np
 
+from dmimo_agents.training.evolution import EvolutionLearner
 from dmimo_agents.training.graph_learner import GraphLearner
 from dmimo_agents.training.plan import TrainingPlan
 from dmimo_agents.training.sb3_learners import (
@@ -46,6 +47,7 @@ LEARNERS: dict[str, Callable[[TrainingPlan], Learner]] = {
     "graph": GraphLearner,
     "ppo": GraphPpoLearner,
     "turns-ppo": TurnsPpoLearner,
+    "scores": EvolutionLearner,
     "stock-ppo": StockPpoLearner,
     "stock-sac": StockSacLearner,
 }

@@ -26,7 +26,7 @@ from dmimo_gym.model.network import fingerprint
 from dmimo_gym.policies.registry import model_file, name_warnings
 from dmimo_gym.terminal import note
 
-_USUAL_CHECKPOINTS = 20
+USUAL_CHECKPOINTS = 20
 _SAMPLE_TASKS = 1000
 
 
@@ -67,7 +67,7 @@ class TrainingPlan:
     task: Task
     steps: int
     seed: int = 0
-    checkpoints: int = _USUAL_CHECKPOINTS
+    checkpoints: int = USUAL_CHECKPOINTS
     drops: int | None = None
     network_flags: tuple[str, ...] = ()
     mixed: bool = False
@@ -85,6 +85,11 @@ class TrainingPlan:
             raise InputError(
                 f"training needs at least 3 drops, to learn from, to validate on and to hold out, "
                 f"but the file has {len(self.task.networks)}"
+            )
+        if self.task.own_reward and self.algorithm in ("generalist", "graph", "ppo"):
+            raise InputError(
+                f"{self.algorithm} sees only the network, and cannot learn {self.task.env_id}: "
+                "train specialist, scores or stock-ppo"
             )
         if self.passes is not None and self.algorithm != "generalist":
             raise InputError(f"--passes is for generalist: {self.algorithm} decides in one pass")
@@ -151,7 +156,7 @@ class TrainingPlan:
             "--steps": self.steps,
             "--seed": self.seed,
             "--passes": self.passes,
-            "--checkpoints": None if self.checkpoints == _USUAL_CHECKPOINTS else self.checkpoints,
+            "--checkpoints": None if self.checkpoints == USUAL_CHECKPOINTS else self.checkpoints,
             "--drops": self.drops,
         }
         given = [(flag, str(value)) for flag, value in optional.items() if value is not None]

@@ -6,9 +6,9 @@ import numpy as np
 
 from dmimo_gym.arrays import Flags, Floats, Integers, Singles
 from dmimo_gym.envs.columns import Column
-from dmimo_gym.envs.processes.base import Figure, Process
+from dmimo_gym.envs.processes.base import Figure, Process, check_ue_count, one_or_each
 from dmimo_gym.envs.world import Arrays, State, World
-from dmimo_gym.errors import InputError, check_integer, check_number
+from dmimo_gym.errors import check_integer, check_number
 from dmimo_gym.jit import compiled
 from dmimo_gym.model.channel.drops import (
     built_in_propagation,
@@ -38,7 +38,7 @@ class Mobility(Process):
     columns = (LAST_LINKS, SPEED)
     state = (State("heading_rad", "ue", hidden=True),)
     figures = (Figure("handovers", "num_handovers", "Handovers per\nstep"),)
-    takes_networks = False
+    takes_networks, changes_gains = False, True
 
     speed_mps: float | tuple[float, ...] = 3.0
     step_s: float = 1.0
@@ -46,27 +46,15 @@ class Mobility(Process):
     episode_steps: int = 50
 
     def __post_init__(self) -> None:
-        given = self.speed_mps
-        several = isinstance(given, list | tuple) or np.ndim(given) == 1
-        speeds = tuple(
-            check_number("speed_mps", speed, 0, SPEED.high)
-            for speed in (np.array(given, object) if several else [given])
+        self._store(
+            speed_mps=one_or_each("speed_mps", self.speed_mps, 0, SPEED.high),
+            step_s=check_number("step_s", self.step_s, 1e-6, 1e5),
+            handover_cost=check_number("handover_cost", self.handover_cost, 0, 1e6),
+            episode_steps=check_integer("episode_steps", self.episode_steps, 1, 100_000),
         )
-        checked = {
-            "speed_mps": speeds if several else speeds[0],
-            "step_s": check_number("step_s", self.step_s, 1e-6, 1e5),
-            "handover_cost": check_number("handover_cost", self.handover_cost, 0, 1e6),
-            "episode_steps": check_integer("episode_steps", self.episode_steps, 1, 100_000),
-        }
-        for name, value in checked.items():
-            object.__setattr__(self, name, value)
 
     def check(self, scenario: Scenario) -> None:
-        if isinstance(self.speed_mps, tuple) and len(self.speed_mps) != scenario.num_ues:
-            raise InputError(
-                f"speed_mps has {len(self.speed_mps)} speeds: give one, or one for each of the "
-                f"{scenario.num_ues} UEs"
-            )
+        check_ue_count("speed_mps", self.speed_mps, "speeds", scenario)
 
     def start(self, world: World) -> None:
         num_ues = world.scenario.num_ues

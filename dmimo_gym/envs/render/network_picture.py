@@ -1,7 +1,7 @@
 """Draw a network and a decision on it: a map if it has positions, and otherwise a heat map."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.collections import LineCollection
@@ -19,26 +19,55 @@ from dmimo_gym.model.scenario import GOAL_NAMES, Scenario
 FIGURE_INCHES = (6.4, 6.4)
 _MISSED = "#D55E00"
 _ASLEEP = "0.55"
+_WAKING = "#E69F00"
+_AMOUNT = "#56B4E9"
 _MOST_LABELS = 50
 
 
-def plot_network(figure: Figure, network: Network, decision: Decision | None) -> None:
+class Marks(NamedTuple):
+    """What a picture shows beside the network and the decision."""
+
+    scored: bool = True  # whether the scenario's goal and QoS count
+    asleep: Any = None  # flags (M,). By default, the APs with no link
+    waking: Any = False
+    amounts: Floats | None = None  # (T,), drawn as a disc or a bar at each UE
+    amount_label: str = ""
+    words: str = ""  # the title's second line
+
+
+_PLAIN = Marks()
+
+
+def plot_network(
+    figure: Figure, network: Network, decision: Decision | None, marks: Marks = _PLAIN
+) -> None:
     """Draw into an empty figure."""
-    scenario, missed = network.scenario, np.zeros(network.scenario.num_ues, bool)
-    title = f"{scenario.num_aps} APs, {scenario.num_ues} UEs"
+    scenario, missed = network.scenario, None
+    title, words = f"{scenario.num_aps} APs, {scenario.num_ues} UEs", marks.words
+    if marks.asleep is None:
+        linked = decision.association.any(axis=1) if decision else np.ones(scenario.num_aps, bool)
+        marks = marks._replace(asleep=~linked)
     if decision:
+        title += f", {np.count_nonzero(decision.association)} links"
+    if decision and marks.scored:
         outcome = network.evaluate(decision.association, decision.power)
-        missed = ~outcome.qos_met
-        title += f", {outcome.num_links} links, {missed.sum()} below QoS"
-        if num_asleep := (~decision.association.any(axis=1)).sum():
-            title += f", {num_asleep} {'APs' if num_asleep > 1 else 'AP'} asleep"
-        title += "\n" + _figures(outcome, scenario)
-    figure.suptitle(title, fontsize="medium")
-    if network.ap_positions_m is None or network.ue_positions_m is None:
-        _draw_heat_map(figure, network, decision, missed)
-    else:
-        _draw_map(figure, network, network.ap_positions_m, network.ue_positions_m, decision, missed)
-    figure.legend(loc="lower center", ncols=5, frameon=False, columnspacing=1, handletextpad=0.4)
+        missed, words = ~outcome.qos_met, _figures(outcome, scenario)
+        title += f", {missed.sum()} below QoS"
+    if num_asleep := marks.asleep.sum():
+        title += f", {num_asleep} {'APs' if num_asleep > 1 else 'AP'} asleep"
+    figure.suptitle(f"{title}\n{words}".strip(), fontsize="medium")
+    placed = network.ap_positions_m is not None and network.ue_positions_m is not None
+    (_draw_map if placed else _draw_heat_map)(figure, network, decision, missed, marks)
+    figure.legend(loc="lower center", ncols=6, frameon=False, columnspacing=0.8, handletextpad=0.3)
+
+
+def _resting_aps(marks: Marks) -> list[tuple[Flags, dict[str, Any]]]:
+    """Return each group of APs that do not serve, with its look."""
+    groups = [
+        (marks.asleep, {"label": "AP asleep", "facecolors": "white", "edgecolors": _ASLEEP}),
+        (marks.waking, {"label": "AP waking", "facecolors": _WAKING, "edgecolors": "black"}),
+    ]
+    return [(aps, look) for aps, look in groups if np.any(aps)]
 
 
 def _figures(outcome: Outcome, scenario: Scenario) -> str:
@@ -61,25 +90,23 @@ def link_segments_m(aps_m: Floats, ues_m: Floats, association: Flags, area: Area
 
 
 def _draw_map(
-    figure: Figure,
-    network: Network,
-    aps_m: Floats,
-    ues_m: Floats,
-    decision: Decision | None,
-    missed: Flags,
+    figure: Figure, network: Network, decision: Decision | None, missed: Flags | None, marks: Marks
 ) -> None:
     area = network.scenario.area
+    aps_m, ues_m = np.asarray(network.ap_positions_m), np.asarray(network.ue_positions_m)
     axes: Any = figure.add_axes((0.115, 0.165, 0.73, 0.74))
     xlim, ylim = _limits_m(area, np.concatenate([aps_m, ues_m])).T
     axes.set(xlim=xlim, ylim=ylim, xlabel="x (m)", ylabel="y (m)", aspect="equal")
     size = float(np.clip(2400 / len(ues_m), 12, 70))
     look: dict[str, Any] = {"zorder": 3, "clip_on": False}
-    awake = decision.association.any(axis=1) if decision else np.ones(len(aps_m), bool)
     ap_look = {"s": 0.45 * size, "marker": "^", **look}
-    axes.scatter(*aps_m[awake].T, color="black", label="AP", **ap_look)
-    if not awake.all():
-        ap_look |= {"facecolors": "white", "edgecolors": _ASLEEP, "linewidths": 0.7}
-        axes.scatter(*aps_m[~awake].T, label="AP asleep", **ap_look)
+    axes.scatter(*aps_m[~(marks.asleep | marks.waking)].T, color="black", label="AP", **ap_look)
+    for aps, own_look in _resting_aps(marks):
+        axes.scatter(*aps_m[aps].T, linewidths=0.7, **own_look, **ap_look)
+    if marks.amounts is not None:  # the part of a disc that shows grows with the amount
+        areas = size * (1 + 8 * marks.amounts / (marks.amounts.max() or 1.0))
+        axes.scatter(*ues_m.T, s=areas, color=_AMOUNT, alpha=0.6, linewidths=0, clip_on=False)
+        axes.scatter([], [], s=size, color=_AMOUNT, alpha=0.6, label=marks.amount_label)
     look |= {"s": size, "edgecolors": "black", "linewidths": 0.7, "label": "UE"}
     if decision is None:
         axes.scatter(*ues_m.T, color="white", **look)
@@ -90,7 +117,8 @@ def _draw_map(
     ues = axes.scatter(*ues_m.T, c=decision.power, cmap="cividis", vmin=0, vmax=1, **look)
     figure.colorbar(ues, figure.add_axes((0.87, 0.17, 0.025, 0.73)), label="Power factor")
     look |= {"s": 3.5 * size, "edgecolors": _MISSED, "linewidths": 2, "label": "Below QoS"}
-    axes.scatter(*ues_m[missed].T, marker="s", facecolors="none", **look)
+    if missed is not None:
+        axes.scatter(*ues_m[missed].T, marker="s", facecolors="none", **look)
 
 
 def _limits_m(area: Area, positions_m: Floats) -> Floats:
@@ -116,10 +144,14 @@ def draw_snr(axes: Any, network: Network, first: int, shorten: Callable[[str], s
 
 
 def _draw_heat_map(
-    figure: Figure, network: Network, decision: Decision | None, missed: Flags
+    figure: Figure, network: Network, decision: Decision | None, missed: Flags | None, marks: Marks
 ) -> None:
     figure.set_layout_engine("constrained", rect=(0, 0.05, 1, 0.95))
-    above, axes = figure.subplots(2, sharex=True, height_ratios=(1, 6))
+    heights = (1, 6) if marks.amounts is None else (1, 1, 6)
+    *top, above, axes = figure.subplots(len(heights), sharex=True, height_ratios=heights)
+    if marks.amounts is not None:
+        top[0].bar(range(len(marks.amounts)), marks.amounts, color=_AMOUNT)
+        top[0].set(ylabel=marks.amount_label.replace(" (", "\n("), ylim=(0, None))
     draw_snr(axes, network, 0, lambda label: plot_label(label[:16]))
     axes.set_xlabel("UE" if network.ue_labels else "UE, counted from 0")
     axes.set_ylabel("AP" if network.ap_labels else "AP, counted from 0")
@@ -128,10 +160,10 @@ def _draw_heat_map(
     size = float(np.clip(200 / max(network.gain.shape), 1, 6)) ** 2
     axes.scatter(ues, aps, s=size, color="white", edgecolors="black", linewidths=0.4, label="Link")
     if decision:
-        above.bar(range(len(missed)), decision.power, color="0.45")
+        above.bar(range(len(decision.power)), decision.power, color="0.45")
+    if missed is not None:
         short = np.flatnonzero(missed)
         above.plot(short, np.full(len(short), 1.15), "x", color=_MISSED, label="Below QoS")
-        if len(asleep := np.flatnonzero(~decision.association.any(axis=1))):
-            look: dict[str, Any] = {"transform": axes.get_yaxis_transform(), "clip_on": False}
-            look |= {"facecolors": "white", "edgecolors": _ASLEEP, "s": size, "zorder": 3}
-            axes.scatter(np.full(len(asleep), 1.02), asleep, marker="^", label="AP asleep", **look)
+    for resting, look in _resting_aps(marks):
+        look |= {"transform": axes.get_yaxis_transform(), "clip_on": False, "s": size, "zorder": 3}
+        axes.scatter(np.full(resting.sum(), 1.02), np.flatnonzero(resting), marker="^", **look)

@@ -27,12 +27,15 @@ class Viewer:
         from matplotlib.backends.backend_agg import FigureCanvasAgg
         from matplotlib.figure import Figure
 
-        from dmimo_gym.envs.render.network_picture import FIGURE_INCHES, plot_network
+        from dmimo_gym.envs.render.network_picture import FIGURE_INCHES, Marks, plot_network
 
         network, decision = simulator.network(slot), simulator.last_decision(slot)
         if decided := simulator.has_decided(slot):
             network = network.replace(scenario=network.scenario, pilots=decision.pilots)
-        shown = (network, decision if decided else None)
+        task = simulator.tasks_in_play[slot]
+        added = [process.marks(simulator.world, slot) for process in task.processes]
+        marks = Marks(not task.own_reward, **{k: v for some in added for k, v in some.items()})
+        shown = (network, decision if decided else None, marks)
         if self._render_mode == "human":
             from matplotlib import pyplot
 

@@ -23,7 +23,6 @@ from dmimo_gym.evaluation.run.referee import Referee
 from dmimo_gym.evaluation.run.start_row import with_start_row
 from dmimo_gym.evaluation.seeds import evaluation_seed
 from dmimo_gym.importing import import_reference
-from dmimo_gym.model.goals import goal_of
 from dmimo_gym.model.network import fingerprint
 from dmimo_gym.policies.base import kind_of
 from dmimo_gym.policies.registry import reference_of
@@ -80,13 +79,13 @@ class Plan:
 
     def settings(self) -> dict[str, Any]:
         """Return all that decides the results, as values that JSON can hold."""
-        networks, goal = hashlib.sha256(), goal_of(self.task.scenario)
+        networks = hashlib.sha256()
         for network in self.task.networks:
             networks.update(network.gain.tobytes() + network.pilots.tobytes())
         return {
             "package_version": __version__,
             **self.task.to_dict(),
-            "utility": {"title": goal.title, "unit": goal.unit},
+            "utility": self.task.utility,
             "networks_sha256": networks.hexdigest() if self.task.networks else None,
             "seed": self.seed,
             "drops": self.drops,

@@ -10,7 +10,6 @@ from typing import Any
 
 import numpy as np
 
-from dmimo_gym.envs.ids import figures_of
 from dmimo_gym.envs.task import Task
 from dmimo_gym.evaluation.run.referee import Referee, Step
 from dmimo_gym.importing import import_reference
@@ -104,8 +103,8 @@ def play_block(block: Block, after_drop: Callable[[float | None], None] | None =
 
 def _episode_record(referee: Referee, block: Block, index: int) -> Record:
     network = block.task.networks[index] if block.task.networks else None
-    added = figures_of(block.task.env_id)
     figures: list[dict[str, Any]] = []
+    infos: list[dict[str, Any]] = []
     decisions: list[Decision] = []
     record: Record = {"se": []}
     for step in referee.play(block.first_seed + index, network):
@@ -113,9 +112,14 @@ def _episode_record(referee: Referee, block: Block, index: int) -> Record:
             record |= step.decision.to_record()
         if block.to_beat:
             decisions.append(step.decision)
-        record["se"] += step.info["se"].tolist()
-        figures.append(_figures(step) | {one.name: step.info[one.info_key] for one in added})
+        figures.append(_figures(step))
+        infos.append(step.info)
+        if not block.task.own_reward:
+            record["se"] += step.info["se"].tolist()
+            figures[-1] |= _figures_of_goal(step)
     means = {key: float(sum(one[key] for one in figures) / len(figures)) for key in figures[0]}
+    for process in block.task.processes:
+        means |= {name: float(value) for name, value in process.sum_up(infos).items()}
     if block.to_beat and means["reward"] > block.to_beat[index]:
         record["decisions"] = [decision.to_record() for decision in decisions]
     return {**means, **record}
@@ -125,14 +129,21 @@ def _figures(step: Step) -> dict[str, Any]:
     info = step.info
     return {
         "reward": step.reward,
-        "objective": info["objective"],
-        "utility": info["utility"],
         "sum_se": info["sum_se"],
-        "minimum_se": info["se"].min(),
         "power_w": info["power_w"],
         "links_per_ue": info["num_links"] / len(info["se"]),
-        "sleeping_aps": np.count_nonzero(~step.decision.association.any(axis=1)),
         "max_fronthaul_load": info["fronthaul_load"].max(),
-        "share_below_qos": 1 - info["qos_met"].mean(),
         "handovers": 0,  # stored results have it on every task
+    }
+
+
+def _figures_of_goal(step: Step) -> dict[str, Any]:
+    """These mean something only where the reward is the scenario's, and every UE always sends."""
+    info = step.info
+    return {
+        "objective": info["objective"],
+        "utility": info["utility"],
+        "minimum_se": info["se"].min(),
+        "sleeping_aps": np.count_nonzero(~step.decision.association.any(axis=1)),
+        "share_below_qos": 1 - info["qos_met"].mean(),
     }

@@ -101,7 +101,10 @@ class Runner:
                 for record in played.records:
                     add_record(comparison, record)
         drop_failed(comparison)
+        summaries = comparison.summary() if plan.task.processes else {}
         for label in comparison.per_drop:
+            for process in plan.task.processes:
+                comparison.warnings += [f"{label} {c}" for c in process.cautions(summaries[label])]
             for index, run in enumerate(runs := plan.contestants[label]):
                 if not run.name:
                     name = run_label(label, runs, index)

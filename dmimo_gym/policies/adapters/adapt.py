@@ -14,6 +14,7 @@ from dmimo_gym.envs.wrappers import DictSpaces
 from dmimo_gym.errors import InputError
 from dmimo_gym.policies.adapters.adapted import Adapted, simpler_layouts
 from dmimo_gym.policies.adapters.callables import as_model
+from dmimo_gym.policies.adapters.per_ap import for_all_aps, plays_one_ap
 from dmimo_gym.policies.adapters.per_ue import PerUe, Rows, row_spaces
 from dmimo_gym.policies.adapters.sb3.normalisation import normalisation_of, saw_wrapped
 from dmimo_gym.policies.adapters.sb3.training_record import training_env, training_record
@@ -54,6 +55,8 @@ def adapt(given: Any, env: Any, label: str, saved: SavedModel | None = None) -> 
         return adapt(model, env, label)
     if isinstance(given, Wrapped):
         policy, trained_in = given.adapted_to(env, label), trained_in or given.trained_in
+    elif plays_one_ap(model):
+        policy = for_all_aps(model, env, label)
     elif isinstance(given, PerUe):
         policy = _per_ue(model, task_of(env).layout, label)
     elif not turns and _has_its_wrappers(model, env):

@@ -30,6 +30,12 @@ class Adapted:
     masks: Callable[[], Any] | None = None  # gives the environment's action masks
     given: Any = None  # the user's own object, which `model` plays
 
+    @property
+    def pursues_goal(self) -> bool:
+        """Whether the model is shown only some of the columns, or says so itself."""
+        narrower = self.layout and self.own and self.own.columns != self.layout.columns
+        return bool(narrower) or getattr(self.model, "pursues_goal", False) is True
+
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_") or name == "model":
             raise AttributeError(name)

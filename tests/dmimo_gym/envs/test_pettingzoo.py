@@ -6,7 +6,7 @@ from pettingzoo.test import parallel_api_test, parallel_seed_test
 from dmimo_gym import InputError, parallel_env
 
 pytestmark = pytest.mark.parametrize(
-    "env_id", ["DistMIMO-v0", "DistMIMOMobile-v0", "DistMIMOPilots-v0"]
+    "env_id", ["DistMIMO-v0", "DistMIMOMobile-v0", "DistMIMOPilots-v0", "DistMIMOTraffic-v0"]
 )
 
 

@@ -36,6 +36,9 @@ def _fill_ratio(
             served, received = links[drop, decision], received_power(channel, power)
             for ue in range(num_ues):
                 unwanted = 0.0
+                if power[ue] == 0 and not served[ue].any():  # as most are, when queues are short
+                    signal[drop, decision, ue] = interference[drop, decision, ue] = 0.0
+                    continue
                 for ap in range(num_aps):
                     combiner[ap] = served[ue, ap] * quality[ue, ap]
                     unwanted += combiner[ap] * gain[ue, ap] * received[ap]

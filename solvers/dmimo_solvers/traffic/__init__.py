@@ -1,0 +1,1 @@
+"""Classical policies for queues and sleeping APs, and their tuning."""
