@@ -46,7 +46,7 @@ SPECIALISTS = (
         lambda task: task.env_id == STATIC_ID and not task.scenario.exact_reports,
         load_weights,
         algorithm="generalist",
-        steps=8_000,
+        steps=120_000,
         start="generalist",
         passes=3,
     ),

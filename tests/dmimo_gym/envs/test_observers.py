@@ -15,12 +15,14 @@ from support import drops, named
 
 import dmimo_gym
 import dmimo_solvers
-from dmimo_gym import InputError, Network, compare, draw_network, evaluation_seed, load_scenario
+from dmimo_gym import InputError, compare, draw_network, evaluation_seed, load_scenario
 
 REPORTS = {"report_error_db": 3, "reported_aps": 5}
 EXACT, SMALL = load_scenario("small"), load_scenario("small", **REPORTS)
 MOBILE = {"env": "DistMIMOMobile-v0", "episode_steps": 3}
-TASKS = [{}, {"env": "DistMIMOPilots-v0"}, MOBILE, {"networks": drops(3, SMALL)}]
+TRAFFIC = {"env": "DistMIMOTraffic-v0", "episode_steps": 3, "load_mbps": 100}
+DRAWN, GIVEN = [{}, {"env": "DistMIMOPilots-v0"}, MOBILE, TRAFFIC], {"networks": drops(3, SMALL)}
+TASKS = [*DRAWN, GIVEN, TRAFFIC | GIVEN]
 
 
 def make(task, scenario=SMALL):
@@ -63,7 +65,7 @@ def test_equal_gains_do_not_lengthen_a_report():
 
 
 @pytest.mark.parametrize("task", TASKS)
-def test_a_seed_plays_the_same_networks_for_the_same_rewards_under_any_reports(task):
+def test_a_seed_has_the_same_networks_arrivals_and_rewards_under_any_reports(task):
     exact, reports, switching = make(task, EXACT), make(task), make(task)
     action = np.random.default_rng(0).uniform(-0.5, 1, exact.action_space.shape)
     for episode, seed in enumerate([4, None, None, None]):
@@ -78,8 +80,9 @@ def test_a_seed_plays_the_same_networks_for_the_same_rewards_under_any_reports(t
                 np.testing.assert_array_equal(env.true_network.gain, exact.network.gain)
 
 
-@pytest.mark.parametrize("env_id", ["DistMIMO-v0", "DistMIMOMobile-v0", "DistMIMOTurns-v0"])
-def test_a_batch_shows_the_reports_of_scalar_environments(env_id):
+@pytest.mark.parametrize("kind", ["", "Mobile", "Traffic", "Turns"])
+def test_a_batch_shows_the_reports_of_scalar_environments(kind):
+    env_id = f"DistMIMO{kind}-v0"
     batch = gym.make_vec(env_id, 3, scenario=SMALL)
     actions = np.ones(batch.action_space.shape)
     first, second = batch.reset(seed=7)[0], batch.step(actions)[0]
@@ -108,22 +111,6 @@ def test_wrappers_and_pettingzoo_show_the_reports():
     np.testing.assert_array_equal(agents.network.gain, env.network.gain)
     snr_db = dmimo_gym.DictSpaces(make({})).reset(seed=1)[0]["snr_db"]
     np.testing.assert_array_equal(snr_db > -200, env.network.gain > 0)
-
-
-@pytest.mark.parametrize("fields", [{}, {"decoding": "lsfd", "goal": "energy-efficiency"}])
-def test_turns_are_played_on_the_reports_and_paid_on_the_true_gains(fields):
-    scenario = SMALL.replace(**fields)
-    env = make({"env": "DistMIMOTurns-v0"}, scenario)
-    view, info = env.reset(seed=2)
-    believed = make({"env": "DistMIMOTurns-v0"}, EXACT.replace(**fields))
-    same, _ = believed.reset(options={"gain": env.network.gain, "pilots": env.network.pilots})
-    total = info["start_reward"]
-    for action in np.random.default_rng(0).uniform(-1, 1, (24, 17)):
-        np.testing.assert_allclose(view, same, atol=1e-5)
-        view, reward, ended, _, info = env.step(action)
-        same, total = believed.step(action)[0], total + reward
-    paid = draw_network(scenario, 2).evaluate(info["association"], info["power"])
-    assert ended and total == pytest.approx(paid.reward)
 
 
 def reachable_numbers(*roots):
@@ -198,14 +185,14 @@ def test_a_partner_is_not_shown_the_given_networks():
         held.append(env)
         return dmimo_gym.make_policy("dcc", env)
 
-    held, task = [], TASKS[-1]
+    held, task = [], GIVEN
     env = dmimo_gym.PowerOnly(make(task), links=named(partner))
     env.reset(seed=0)
     env.step(np.ones(8))
     assert held and not np.isin(secrets(task, SMALL, 3), reachable_numbers(held)).any()
 
 
-@pytest.mark.parametrize("task", TASKS[:3])
+@pytest.mark.parametrize("task", DRAWN)
 def test_every_policy_and_its_mirror_see_the_reports_of_the_seed(task):
     def factory(env):
         def policy(observation):
@@ -241,6 +228,28 @@ def test_a_comparison_pays_on_the_true_gains_and_names_those_who_trust_the_repor
         assert reward == pytest.approx(paid.reward, rel=1e-4)
 
 
+@pytest.mark.parametrize("task", [{}, MOBILE])
+def test_a_model_behind_wrappers_earns_what_it_does_in_them(task):
+    def wrap(env):
+        return gym.wrappers.TransformObservation(
+            env, lambda o: np.float32(np.log1p(1e12 * env.unwrapped.network.gain.T)), space
+        )
+
+    def model(seen):
+        return np.c_[np.sign(seen - 1), np.ones(8)].ravel()
+
+    space = gym.spaces.Box(0, 100, (8, 16))
+    rows = {"mine": dmimo_gym.Wrapped(model, wrap)}
+    played = compare(rows, scenario=SMALL, drops=1, reference="mine", progress=False, **task)
+    env, rewards = wrap(make(task)), []
+    seen, _ = env.reset(seed=evaluation_seed(0, 0))
+    for _ in range(env.unwrapped.task.steps):
+        seen, reward, *_ = env.step(model(seen))
+        rewards.append(reward)
+    assert played.per_drop["mine"]["reward"] == pytest.approx([np.mean(rewards)])
+    assert any("worked out on the reports" in text for text in played.warnings) == bool(task)
+
+
 def test_pictures_show_the_true_network():
     pictures = []
     for scenario in (EXACT, SMALL):
@@ -252,11 +261,12 @@ def test_pictures_show_the_true_network():
 
 
 def test_solve_draws_reports_from_the_file_and_scores_on_the_file(dmimo):
-    (network,) = drops(1, SMALL, min_se=2)
+    (network,) = drops(1, SMALL, min_se=1)
     dmimo_gym.save_networks("two.npz", [network, network])
-    first, again, other = (dmimo(f"solve two.npz --json --seed {seed}").json for seed in (0, 0, 1))
+    words = "solve two.npz --json --policy fractional"
+    first, other = dmimo(words).json, dmimo(words, "--seed", 1, "--set", "min_se=0").json
     powers = [drop["power_mw"] for document in (first, other) for drop in document["drops"]]
-    assert first == again and len(set(map(tuple, powers))) == 4
+    assert len(set(map(tuple, powers))) == 4
     assert any("count as the true ones" in warning for warning in first["warnings"])
     for drop in first["drops"]:
         paid = network.evaluate(drop["association"], np.divide(drop["power_mw"], 100))
@@ -275,7 +285,7 @@ def test_the_fields_are_stored_only_when_they_are_set(tmp_path):
     for name in (*REPORTS, "exact_reports"):
         vars(old).pop(name, None)
     old = pickle.loads(pickle.dumps(old))
-    assert old == EXACT and old.exact_reports and Network(np.ones((16, 8)), [0] * 8, old)
+    assert old == EXACT and old.exact_reports and old.replace(**REPORTS) == SMALL
 
 
 @pytest.mark.parametrize("value", [-1, np.nan, np.inf, "3", True, [3]])

@@ -84,6 +84,11 @@ class Wrapped:
         copied = wrapped if policy.masks or not needs_no_copy else None
         if copied is None and active:
             policy.normalise = active[0].normalize_obs
+        if copied is not None and (turns or own.episode_steps) and not own.scenario.exact_reports:
+            policy.warnings.append(
+                f"the wrappers of {label} get rewards and info that are worked out on the "
+                "reports: if its observation uses them, it differs from that in training"
+            )
         if turns:
             return Adapted(TurnPlayer(env, policy, turns, copied), warnings=policy.warnings)
         if copied is not None:
