@@ -35,7 +35,7 @@ class ScoreAgent(SleepPolicy):
     def task_notes(self, task: Task) -> list[str]:
         """Say where `task` is outside what the weights were trained on."""
         notes = task_notes.fixed_links(task) + task_notes.suggested_pilots(task)
-        return self._training.notes(task) + notes
+        return self._training.notes(task) + notes + task_notes.trusted_reports(task)
 
     def decide(self, scene: Scene, memory: Arrays) -> tuple[Singles, Arrays]:
         wanted, once = memory["wanted"].copy(), self._built_for.steps == 1

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from support import drops, named
 
 import dmimo_gym
-from dmimo_agents.training import run
+from dmimo_agents.training.curve import validation_scores
 from dmimo_agents.training.plan import TrainingPlan
 from dmimo_gym import compare, evaluation_seed
 from dmimo_gym.envs.task import make_task
@@ -170,7 +170,7 @@ def test_a_sweep_a_dataset_and_a_validation_are_out_of_reach_too(dmimo, monkeypa
         dmimo(f"collect {name} {words} --dataset-id test/{next(ids)}-v0 --out data")
         plan = TrainingPlan("graph", make_task(scenario=SMALL), steps=1, drops=2)
         swept = [point["results"][name]["reward"] for point in sweep["points"]]
-        return swept, run._validate(plan, "mine", name)
+        return swept, validation_scores("mine", name, plan.validation())
 
     ids = iter(["plain", "meddling"])
     monkeypatch.setenv("MINARI_DATASETS_PATH", "data")
