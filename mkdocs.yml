@@ -52,6 +52,7 @@ nav:
       - environment.md
       - turns.md
       - mobility.md
+      - traffic.md
       - reports.md
       - multi-agent-and-offline.md
   - Policies:

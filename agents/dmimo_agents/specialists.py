@@ -4,9 +4,9 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from dmimo_agents.policies import SHIPPED, load_weights
+from dmimo_agents.policies import SHIPPED, load_scores, load_weights
 from dmimo_gym import InputError, Policy
-from dmimo_gym.envs.ids import STATIC_ID
+from dmimo_gym.envs.ids import BUSY, STATIC_ID, TRAFFIC_ID
 from dmimo_gym.envs.task import Task, task_of
 from dmimo_gym.policies.options import check_options
 
@@ -49,6 +49,35 @@ SPECIALISTS = (
         steps=120_000,
         start="generalist",
         passes=3,
+    ),
+    Specialist(
+        "sleep",
+        f"--env {TRAFFIC_ID}",
+        lambda task: task.env_id == TRAFFIC_ID and task.settings["energy_price"] > 0,
+        load_scores,
+        algorithm="scores",
+        steps=1_280_000,
+        checkpoints=2,
+        drops=40,
+    ),
+    Specialist(
+        "busy",
+        " ".join([f"--env {TRAFFIC_ID}", *(f"--set {name}={v}" for name, v in BUSY.items())]),
+        lambda task: task.env_id == TRAFFIC_ID,
+        load_scores,
+        algorithm="scores",
+        steps=160_000,
+        checkpoints=2,
+    ),
+    Specialist(
+        "energy",
+        "--scenario energy",
+        lambda task: task.env_id == STATIC_ID and task.scenario.goal == "energy-efficiency",
+        load_scores,
+        algorithm="scores",
+        steps=4_800,
+        checkpoints=2,
+        drops=40,
     ),
 )
 

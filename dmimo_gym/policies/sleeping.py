@@ -53,6 +53,8 @@ class SleepPolicy(BatchPolicy):
         return super().predict(observation)[0], self._memory
 
     def act(self, rows: Singles) -> Singles:
+        if self._reader.task is not self._built_for:  # `for_env` has moved it
+            self._reader, self._memory = SceneReader(self._built_for), None
         scene, memory = self._reader.read(rows), self._memory
         if memory is None or len(memory.arrays["wanted"]) != len(rows):
             memory, starts = None, np.ones(len(rows), bool)

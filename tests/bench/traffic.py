@@ -1,6 +1,7 @@
 """What docs/traffic.md measures beside `dmimo compare`. Run it from this folder.
 
-`python traffic.py OUT.zip` trains stock PPO on the APs' views. `traffic:PlainRule` is a policy.
+`python traffic.py OUT.zip` trains stock PPO on the APs' views. `traffic:PlainRule` and
+`traffic:coin_flips` are policies.
 """
 
 import sys
@@ -46,7 +47,19 @@ class PlainRule:
         return network, fixed, fractional(network).power
 
 
-def train_ppo(path, steps=600_000):
+def coin_flips(env):
+    """What PPO plays before it has learned anything."""
+    agents, rng = dmimo_gym.parallel_env("DistMIMOTraffic-v0", agents="aps"), env.np_random
+
+    def flip(view):
+        return rng.random() < 0.5
+
+    flip.observation_space = agents.observation_space("ap_0")
+    flip.action_space = agents.action_space("ap_0")
+    return flip
+
+
+def train_ppo(path, steps=1_600_000):
     import torch
     from stable_baselines3 import PPO
     from stable_baselines3.common.vec_env import VecEnv
@@ -79,8 +92,7 @@ def train_ppo(path, steps=600_000):
     env, started_s = dmimo_gym.parallel_env("DistMIMOTraffic-v0", agents="aps"), time.process_time()
     env.reset(seed=0)
     settings = {"n_steps": 200, "batch_size": 1000, "n_epochs": 4, "learning_rate": 3e-3}
-    model = PPO("MlpPolicy", OneCopyForEachAp(env), gamma=0.9, seed=0, **settings)
-    model.save(path.replace(".zip", "-untrained.zip"))
+    model = PPO("MlpPolicy", OneCopyForEachAp(env), gamma=0.95, seed=0, **settings)
     model.learn(steps).save(path)
     print(f"{steps:,} steps of an AP in {time.process_time() - started_s:.0f} s of CPU")
 

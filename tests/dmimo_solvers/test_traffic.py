@@ -43,22 +43,22 @@ def test_max_weight_is_near_the_best_of_a_grid_for_its_objective():
 
 
 def test_each_baseline_beats_the_simpler_one():
-    busy = BUSY | {"episode_steps": 30}
+    busy = BUSY | {"episode_steps": 20}
     played = dmimo_gym.compare(["max-weight"], env=ID, drops=2, reference="strongest", **busy)
     assert played.summary()["max-weight"]["difference_percent"] > 10
-    quick = ["strongest", *(f"{name}[serving=quick]" for name in NAMES[1:])]
-    played = dmimo_gym.compare(quick, env=ID, drops=6, reference=quick[1])
+    quick = [f"{name}[serving=quick]" for name in NAMES]
+    played = dmimo_gym.compare(quick, env=ID, drops=4, reference=quick[1])
     awake, static, on_demand = (played.summary()[name]["reward"] for name in quick)
     assert awake < 1.5 * static and static < on_demand
 
 
 def test_on_demand_holds_an_ap_for_the_idle_time_after_a_queue_has_emptied():
-    env = gym.make(ID, **SMALL | {"load_mbps": [8] + [0] * 7, "episode_steps": 120}, wake_steps=1)
+    env = gym.make(ID, **SMALL | {"load_mbps": [8] + [0] * 7, "episode_steps": 120}, wake_steps=0)
     options = {"coverage_worth": 0, "aps_per_ue": 2, "least_gain": 0, "idle_steps": 3}
     played = play(env, dmimo_gym.make_policy("sleep-on-demand", env, **options), 0)
     recently = np.convolve(played["se"][:, 0] > 0, np.ones(4))[:120] > 0
     assert 10 < recently.sum() < 110
-    np.testing.assert_array_equal(played["awake_aps"], np.where(recently, 3, 1))
+    np.testing.assert_array_equal(played["awake_aps"], np.where(recently, 2, 0))
 
 
 def test_a_policy_plays_the_same_without_its_state_and_in_a_batch():

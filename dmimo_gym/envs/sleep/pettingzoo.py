@@ -17,8 +17,9 @@ class SleepParallelEnv(DistMIMOParallelEnv):
     """Agent `ap_m` sees a short view, and plays 1 to be wanted or 0 to sleep.
 
     The rule of `SleepOnly` sets the links and powers. With `reward="ap"` an AP pays for its own
-    watts and for a part of each UE's delay, by how well it hears that UE. These `ap_reward`s sum to
-    the single-agent reward, which each agent earns with `reward="team"`.
+    watts, and earns a share of the delay of each queue that it serves. All APs bear an equal part
+    of the rest, so these `ap_reward`s sum to the single-agent reward. With `reward="team"` each
+    earns that sum.
     """
 
     agent_kind = "ap"
@@ -48,15 +49,12 @@ class SleepParallelEnv(DistMIMOParallelEnv):
         return serve(self._scene, wanted).ravel()
 
     def _own_info(self, reward: float, info: dict[str, Any]) -> dict[str, Any]:
-        terms, channels, state = (
-            self._scene.terms,
-            self._scene.channels,
-            self._simulator.world.state,
-        )
-        heard = channels.quality[0] * channels.snr[0] / (1 + channels.leak[0])
+        (terms, channels, queue_mbit, _), world = self._scene, self._simulator.world
+        heard = channels.quality[0] * channels.snr[0] * world.last["links"][0]
         shares = heard / np.maximum(heard.sum(axis=1, keepdims=True), 1e-300)
+        # A step of service brings the end of a queue one step nearer, and so saves its delay once.
         own = (
-            terms.ms_per_mbit * info["queue_mbit"] @ shares + terms.ap_cost_ms * state["wanted"][0]
+            terms.ms_per_mbit * queue_mbit[0] @ shares - terms.ap_cost_ms * world.state["wanted"][0]
         )
         team = {key: np.full(len(own), info[key]) for key in ("delay_ms", "power_w")}
-        return {"ap_reward": (reward + own.sum()) / len(own) - own, **team}
+        return {"ap_reward": own + (reward - own.sum()) / len(own), **team}

@@ -9,10 +9,11 @@ _LEAST_SINR = 0.01  # keeps the delay of a UE with no AP finite
 _SWAP_ROUNDS = 2
 
 
-def fixed_set(scene: Scene, drop: int, worth: float) -> Flags:
+def fixed_set(scene: Scene, drop: int, worth: float, least: int) -> Flags:
     """Return the APs (M,) that minimise `worth` times the estimated delay, plus their cost.
 
-    It adds the best AP while that pays, and then tries to drop or replace each one.
+    It adds the best AP while that pays, or while there are fewer than `least`. It then tries to
+    drop or replace each one.
     """
     terms, tables = scene.terms, _tables(scene, drop)
     chosen = np.zeros(tables.shape[2], bool)
@@ -29,7 +30,7 @@ def fixed_set(scene: Scene, drop: int, worth: float) -> Flags:
     def add_best() -> bool:
         totals = chosen @ tables
         costs = np.where(chosen, np.inf, cost_ms(totals[:, :, None] + tables))
-        pays = costs.min() + terms.ap_cost_ms < cost_ms(totals) or not chosen.any()
+        pays = costs.min() + terms.ap_cost_ms < cost_ms(totals) or chosen.sum() < least
         chosen[costs.argmin()] |= pays
         return bool(pays)
 

@@ -4,7 +4,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from dmimo_gym.arrays import Flags, Singles
+from dmimo_gym.arrays import Singles
 from dmimo_gym.envs.sleep.scene import Scene
 from dmimo_gym.envs.sleep.serving import serve
 from dmimo_gym.envs.task import Task
@@ -65,17 +65,17 @@ class SleepStaticPolicy(MaxWeightPolicy):
     option_names: ClassVar[tuple[str, ...]] = ("coverage_worth", *MaxWeightPolicy.option_names)
 
     def first_memory(self, scene: Scene, drop: int) -> Arrays:
-        return {"wanted": fixed_set(scene, drop, self.options["coverage_worth"])}
+        return {"wanted": fixed_set(scene, drop, self.options["coverage_worth"], least=1)}
 
 
-class SleepOnDemandPolicy(SleepStaticPolicy):
+class SleepOnDemandPolicy(MaxWeightPolicy):
     """Keeps a fixed set awake, and wakes more APs for each backlogged UE, with an idle timer."""
 
     name = "sleep-on-demand"
     option_names = ("aps_per_ue", "least_gain", "idle_steps", *SleepStaticPolicy.option_names)
 
     def first_memory(self, scene: Scene, drop: int) -> Arrays:
-        fixed: Flags = super().first_memory(scene, drop)["wanted"]
+        fixed = fixed_set(scene, drop, self.options["coverage_worth"], least=0)
         gains = extra_aps(scene, drop, fixed, self.options["aps_per_ue"])
         extra = (gains > self.options["least_gain"]).astype(np.float32)
         return {"wanted": fixed, "fixed": fixed, "extra": extra, "timer": np.zeros(len(fixed), int)}

@@ -27,33 +27,39 @@ OPTIONS = {
     "idle_steps": Option((0, 100_000), (0, 1, 2, 4, 8, 16, 32, 64), 0),
     # What a ms of estimated delay counts for when the fixed set is chosen
     "coverage_worth": Option(
-        (0.0, 1e6), (0.02, 0.05, 0.1, 0.2, 0.35, 0.5, 0.7, 1, 1.4, 1.7, 2, 2.4, 3, 4, 6, 9), 1
+        (0.0, 1e6), (0, 0.05, 0.1, 0.2, 0.35, 0.5, 0.7, 1, 1.4, 1.7, 2, 2.4, 3, 4, 6, 9), 1
     ),
     # Those of `MaxWeight`
     "queue_exponent": Option((0.0, 4.0), (0, 0.12, 0.25, 0.5, 0.75, 1, 1.5), 0.5),
     "softness": Option((0.01, 100.0), (0.025, 0.05, 0.1, 0.2, 0.4, 0.8), 0.2),
 }
 
-# For each policy: a task's keywords, and the options in the order of `OPTIONS`.
-_TUNED: dict[str, list[tuple[dict[str, Any], tuple[float, ...]]]] = {
-    "max-weight": [(BUSY, (0.5, 0.2))],
-    "sleep-static": [({}, (2, 0.5, 0.2))],
-    "sleep-on-demand": [({}, (3, 0.1, 0, 1, 0.5, 0.2))],
-}
+# A task's keywords; the first four options of `sleep-on-demand`; the first of `sleep-static`;
+# and the two of `MaxWeight`, which were tuned only on the first two tasks.
+_TUNED: list[tuple[dict[str, Any], tuple[float, ...], float, tuple[float, float]]] = [
+    ({}, (2, 0.14, 0, 1), 2, (0.5, 0.4)),
+    (BUSY, (0, 0.1, 0, 1), 1, (0.5, 0.2)),  # where energy is free, the fixed set is every AP
+    ({"load_mbps": 1.5}, (3, 0.14, 0, 0.7), 1.4, (0.5, 0.4)),
+    ({"load_mbps": 6}, (2, 0.1, 0, 1), 4, (0.5, 0.4)),
+    ({"wake_steps": 0}, (3, 0.1, 0, 0), 2, (0.5, 0.4)),
+    ({"wake_steps": 20}, (0, 0.28, 0, 2), 2, (0.5, 0.4)),
+    ({"energy_price": 0.25}, (2, 0.05, 0, 1), 1.7, (0.5, 0.4)),
+    ({"energy_price": 4}, (1, 0.28, 0, 0.5), 4, (0.5, 0.4)),
+]
 
 
 def nearest_tuning(policy: str, task: Task) -> tuple[Task, dict[str, Any]]:
     """Return the task most like `task` for which a policy was tuned, and its options there."""
-    place = _place(task)
-    return min(_tunings(policy), key=lambda tuning: np.abs(_place(tuning[0]) - place).sum())
+    tasks, place = _tuned_tasks(), _place(task)
+    nearest = int(np.argmin([np.abs(_place(one) - place).sum() for one in tasks]))
+    _, on_demand, static, links = _TUNED[nearest]
+    values = (*{"sleep-on-demand": on_demand, "sleep-static": [static]}.get(policy, ()), *links)
+    return tasks[nearest], dict(zip(list(OPTIONS)[-len(values) :], values, strict=True))
 
 
 @functools.cache
-def _tunings(policy: str) -> list[tuple[Task, dict[str, Any]]]:
-    return [
-        (make_task(TRAFFIC_ID, **keywords), dict(zip(list(OPTIONS)[-len(row) :], row, strict=True)))
-        for keywords, row in _TUNED[policy]
-    ]
+def _tuned_tasks() -> list[Task]:
+    return [make_task(TRAFFIC_ID, **keywords) for keywords, *_ in _TUNED]
 
 
 def _place(task: Task) -> Any:
