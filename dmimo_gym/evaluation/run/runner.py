@@ -102,7 +102,7 @@ class Runner:
                     add_record(comparison, record)
         drop_failed(comparison)
         summaries = comparison.summary() if plan.task.processes else {}
-        for label in comparison.per_drop:
+        for label in (label for label in plan.contestants if label in comparison.per_drop):
             for process in plan.task.processes:
                 comparison.warnings += [f"{label} {c}" for c in process.cautions(summaries[label])]
             for index, run in enumerate(runs := plan.contestants[label]):
