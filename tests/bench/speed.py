@@ -39,7 +39,7 @@ def measure(title, work, limit="", per=1, repeats=1, rounds=7):
         ratios.append(seconds(work, repeats) / per / DRAWS_S[-1])
     draws = float(np.median(ratios))
     milliseconds = 1e3 * draws * np.median(DRAWS_S[-rounds:])
-    ROWS.append([title, f"{draws:,.1f}", str(limit), f"{milliseconds:,.3f}"])
+    ROWS.append([title, f"{draws:,.{1 if draws > 1 else 2}f}", str(limit), f"{milliseconds:,.3f}"])
     return draws
 
 

@@ -87,7 +87,7 @@ def train(run, folder):
 
 def compared(policies, drops, references, **env):
     """Print each policy's paired difference from each of the `references`."""
-    named = policies | {name: name for name in references}
+    named = policies | {name: name for name in references if name != "turns-start"}
     results = dmimo_gym.compare(named, drops=drops, reference=references[0], progress=False, **env)
     rows = {k: [k, f"{s['reward']:.2f}"] for k, s in results.summary().items()}
     for reference in references:
@@ -124,6 +124,8 @@ def plot(root, lines):
     handles = {}
     for index, name in enumerate(["PPO, seed 0", *ALGORITHMS]):
         saved = checkpoints(root / name)
+        if name == "PPO, defaults":  # one update takes 11 s, so its first checkpoints came late
+            saved = {seconds: path for seconds, path in saved.items() if seconds >= 30}
         rewards = [batch_reward(path, RUNS[name]) for path in saved.values()]
         print(name, dict(zip(saved, np.round(rewards, 2).tolist(), strict=True)))
         (handles[name.replace("seed 0", "our keywords")],) = axes.plot(
@@ -137,19 +139,25 @@ def plot(root, lines):
     (Path(__file__).parents[2] / "docs/pictures/turns.png").write_bytes(png_bytes(figure))
 
 
-def report(root):
+def report_ppo(root):
     def seeds(file):
         paths = [root / f"PPO, seed {seed}" / f"{file}.zip" for seed in SEEDS]
         return dmimo_gym.Seeds([path for path in paths if path.exists()])
 
     policies = {f"PPO, {file}": seeds(file) for file in (60, "steps", 600)}
-    for name in ALGORITHMS:
-        seconds, path = max(checkpoints(root / name).items())
-        policies[f"{name}, {seconds}"] = path
-    plot(root, compared(policies, DROPS, ["fp", "fp-converged", "search"]))
+    compared(policies, DROPS, ["fp", "fp-converged", "search"])
     compared({"PPO from paper": seeds("steps")}, DROPS // 2, ["fp", "search"], scenario="paper-150")
+
+
+def report_elsewhere(root):
     for name, env in ELSEWHERE.items():
         compared({"PPO": root / name / "steps.zip"}, DROPS // 2, ["fp", "search"], **env)
+
+
+def report_algorithms(root):
+    last = {name: max(checkpoints(root / name).items()) for name in ALGORITHMS}
+    policies = {f"{name}, {seconds} s": path for name, (seconds, path) in last.items()}
+    plot(root, compared(policies, DROPS, ["fp", "turns-start", "search"]))
 
 
 if __name__ == "__main__":
@@ -159,4 +167,5 @@ if __name__ == "__main__":
         if not (root / name / "done").exists():
             train(RUNS[name], root / name)
     if not names:
-        report(root)
+        for report in (report_ppo, report_elsewhere, report_algorithms):
+            report(root)

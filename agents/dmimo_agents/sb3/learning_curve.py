@@ -46,11 +46,13 @@ class LearningCurve(BaseCallback):
             for label, name in names.items()
         }
         self._spacing = self.locals["total_timesteps"] / self._points
+        self._end = self.model.num_timesteps + self.locals["total_timesteps"]
         self._folder.mkdir(parents=True, exist_ok=True)
         self._add_point()
 
     def _on_step(self) -> bool:
-        if self.model.num_timesteps >= self._curve[-1]["step"] + self._spacing:
+        due = self._curve[-1]["step"] + self._spacing
+        if due <= self.model.num_timesteps < self._end - self._spacing / 2:  # the end adds its own
             self._add_point()
         return True
 
