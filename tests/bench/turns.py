@@ -1,7 +1,7 @@
 """What Stable-Baselines3's algorithms learn in turns: the tables and plot of docs/results.md.
 
 `python tests/bench/turns.py FOLDER` trains every run that FOLDER lacks, which takes 80 minutes on
-one core, and then scores them. Name runs after FOLDER to train only those.
+one core, and then scores them. Name runs after FOLDER to train only those. A stopped run goes on.
 """
 
 import sys
@@ -68,7 +68,14 @@ def train(run, folder):
     env.reset()  # compiles before the clock starts
     env.step(env.native.action_space.sample())
     model = run.algorithm("MlpPolicy", env, seed=run.seed, device="cpu", **run.keywords)
-    marks, started_s = list(SECONDS) if run.timed else [], time.process_time()
+    spent_s = max(checkpoints(folder), default=0)
+    if spent_s:  # a stopped run goes on with new networks, and with an empty replay buffer
+        model = run.algorithm.load(folder / f"{spent_s}.zip", env, device="cpu")
+        model.set_random_seed(run.seed + 1000 * spent_s)
+        if run.algorithm in (SAC, DQN):
+            model.learning_starts += model.num_timesteps
+    marks = [seconds for seconds in SECONDS if run.timed and seconds > spent_s]
+    started_s = time.process_time() - spent_s
 
     def on_step(*_):
         seconds = time.process_time() - started_s
@@ -81,7 +88,8 @@ def train(run, folder):
         return bool(marks) or (not run.timed and model.num_timesteps < STEPS)
 
     # DQN explores for a tenth of this total, so it must be about what ten minutes give.
-    model.learn(6_000_000 if run.algorithm is DQN else 10**9, on_step)
+    total = 6_000_000 if run.algorithm is DQN else 10**9
+    model.learn(total - model.num_timesteps, on_step, reset_num_timesteps=not spent_s)
     (folder / "done").touch()
 
 
