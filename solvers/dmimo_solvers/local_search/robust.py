@@ -39,9 +39,12 @@ def search_robust(network: Network, choose_pilots: bool = False) -> Solution:
     Links that were not reported have a gain of 0 in `network`, and the answer may use them. Its
     `outcome` is what the reports promise. With exact reports this is `search`.
 
-    Example:
-        >>> reports = Network(gain, pilots, Scenario(reported_aps=8, report_error_db=3))
-        >>> solution = search_robust(reports)
+    Examples:
+        >>> env = gym.make("DistMIMO-v0", scenario="reports").unwrapped
+        >>> _ = env.reset(seed=0)
+        >>> solution = dmimo_solvers.search_robust(env.network)
+        >>> bool(solution.association[env.network.gain == 0].any())  # it uses unreported links
+        True
     """
     if Problem(network).scenario.exact_reports:
         return search(network, choose_pilots=choose_pilots)
