@@ -41,33 +41,35 @@ validation:
   anchors: warn
 
 nav:
-  - Start:
-      - index.md
+  - Getting started:
+      - Overview: index.md
       - Tutorial: examples/tutorial.md
-      - own-agent.md
-      - own-networks.md
-  - The problem:
-      - model.md
-      - tasks.md
       - environment.md
       - turns.md
-      - mobility.md
-      - traffic.md
-      - reports.md
-      - multi-agent-and-offline.md
-  - Policies:
-      - optimisers.md
-      - search.md
-      - agents.md
+      - glossary.md
+  - Guides:
+      - own-agent.md
+      - own-networks.md
       - training.md
-  - Scores:
       - comparing.md
       - benchmark.md
       - long-runs.md
-      - leaderboard.md
-      - results.md
-      - reproduction.md
-  - Reference:
-      - api.md
+      - multi-agent-and-offline.md
       - examples/index.md
+  - Reference:
+      - The tasks:
+          - model.md
+          - tasks.md
+          - mobility.md
+          - traffic.md
+          - reports.md
+      - The policies:
+          - optimisers.md
+          - search.md
+          - agents.md
+      - The scores:
+          - leaderboard.md
+          - results.md
+          - reproduction.md
+      - api.md
       - development.md

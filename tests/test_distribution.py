@@ -10,20 +10,27 @@ import runpy
 import shlex
 import subprocess
 import sys
+import types
 import zipfile
 from pathlib import Path
+from unittest.mock import patch
 
 import grimp
+import gymnasium as gym
 import nbformat
 import numpy as np
 import pytest
 from nbclient import NotebookClient
 from scipy.io import savemat
+from scipy.stats import hmean
 from support import SUITE_1_POLICIES, drops, run_python
 
+import dmimo_solvers
 from dmimo_gym import __version__, load_scenario
+from dmimo_gym.envs.ids import ENV_TYPES
 from dmimo_gym.evaluation.benchmark.solutions import digest, read_best_known
 from dmimo_gym.evaluation.benchmark.suite import SUITE
+from dmimo_gym.model import goals, scenario
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -74,16 +81,54 @@ def test_a_missing_extra_says_what_to_install(dmimo, monkeypatch, words, module,
     dmimo(words).assert_refused("pip install", f"[{extra}]")
 
 
+@pytest.fixture
+def run_snippets(monkeypatch):
+    """Run a page's snippets as one module, and afterwards forget any id that they registered."""
+    module = types.ModuleType("snippets")
+    monkeypatch.setitem(sys.modules, module.__name__, module)
+
+    def run(page):
+        for code in blocks(page, "python"):
+            exec(code, vars(module))
+        return module
+
+    with patch.dict(ENV_TYPES), patch.dict(gym.registry):
+        yield run
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_a_pages_snippets_run_and_its_links_lead_somewhere(page, gain_file, tmp_path):
-    names = {}
-    for code in blocks(page, "python"):
-        exec(code, names)
+def test_a_pages_snippets_run_and_its_links_lead_somewhere(page, run_snippets, gain_file, tmp_path):
+    run_snippets(page)
     for toml in blocks(page, "toml"):
         (tmp_path / "s.toml").write_text(toml)
         assert load_scenario(tmp_path / "s.toml") != load_scenario()
     for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text()):
         assert (page.parent / target).exists(), target
+
+
+def test_the_development_pages_task_goal_and_policy_do_what_it_says(run_snippets, monkeypatch):
+    page = run_snippets(ROOT / "docs/development.md")
+    (network,) = drops(1, "small")
+
+    env = gym.make("DistMIMOOutage-v0", scenario="small", outage_chance=0.5)
+    down = env.reset(seed=0)[0][-16:]
+    _, reward, *_, info = env.step(np.ones(env.action_space.shape))
+    assert 0 < info["num_down"] == down.sum()
+    links_left = np.tile(1 - down[:, None], 8)
+    assert reward == pytest.approx(network.evaluate(links_left, np.ones(8)).reward)
+
+    monkeypatch.setitem(goals.GOALS, "harmonic", page.GOAL)
+    monkeypatch.setattr(scenario, "GOAL_NAMES", tuple(goals.GOALS))
+    named, by_function = (
+        dmimo_solvers.search(drops(1, "small", goal=goal)[0]).outcome.reward
+        for goal in ("harmonic", lambda se: len(se) * hmean(se))
+    )
+    assert named == pytest.approx(by_function, rel=1e-4)
+
+    env = gym.make("DistMIMO-v0", scenario="small")
+    action, _ = page.WithinMargin(env, margin_db=0).predict(env.reset(seed=0)[0])
+    links, _ = env.unwrapped.layout.decode_action(action, network)
+    assert np.array_equal(links, network.gain == network.gain.max(axis=0))
 
 
 def test_the_readmes_commands_run(dmimo, gain_file):
