@@ -28,6 +28,7 @@ class Policy(Protocol):
     - `kind`: "rule", "optimiser", "learned" (the default) or "hybrid".
     - `cannot_play(task)`: why it cannot play that task, or None if it can.
     - `task_notes(task)`: sentences, without their subject, on how it was made for another task.
+      With none, it counts as made for the task.
     """
 
     def predict(

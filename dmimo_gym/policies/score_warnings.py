@@ -28,7 +28,16 @@ def score_warnings(label: str, policy: Any, task: Task) -> list[str]:
                 "this comparison is not fair: use others, such as the held_out.npz in a folder of "
                 "dmimo train"
             )
-    trained_on = getattr(policy, "trained_on", None)
+    is_hidden = len(task.for_policies().networks) < len(task.networks)
+    if getattr(policy, "trained_on", None) and not seen and is_hidden:
+        # Its notes would compare the gains with those of its training, but may not see them.
+        found.append(f"{label} was trained on drawn networks, whose gains may be unlike these")
+    return list(dict.fromkeys(found + other_task_notes(label, policy, task)))
+
+
+def other_task_notes(label: str, policy: Any, task: Task) -> list[str]:
+    """Return the warnings that say that a policy was made for another task than this one."""
+    found, trained_on = [], getattr(policy, "trained_on", None)
     if isinstance(trained_on, Mapping) and (changed := _differences(trained_on, task)):
         found.append(f"{label} was trained under other settings: {'; '.join(changed)}")
     if task.own_reward and getattr(policy, "pursues_goal", False) is True:
@@ -36,13 +45,9 @@ def score_warnings(label: str, policy: Any, task: Task) -> list[str]:
             f"{label} was not made for {task.env_id}: it sees only the network, and knows nothing "
             "of this reward"
         )
-    shown = task.for_policies()
-    if trained_on and not seen and len(shown.networks) < len(task.networks):
-        # Its notes would compare the gains with those of its training, but may not see them.
-        found.append(f"{label} was trained on drawn networks, whose gains may be unlike these")
     if notes := getattr(policy, "task_notes", None):
-        found += [f"{label} {note}" for note in notes(shown.copy())]
-    return list(dict.fromkeys(found))
+        found += [f"{label} {note}" for note in notes(task.for_policies().copy())]
+    return found
 
 
 def _listed(values: Any) -> list[Any]:

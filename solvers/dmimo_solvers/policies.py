@@ -25,8 +25,9 @@ class Solver(NamedTuple):
 
     solve: Callable[..., Solution]
     notes: Callable[[Task], list[str]]  # how a task differs from what it solves
-    aims_at_qos: bool = False  # an optimiser does, and a rule does not
+    aims_at_qos: bool = False
     trusts_reports: bool = True
+    kind: str = OPTIMISER
 
 
 class SolverPolicy(NetworkPolicy):
@@ -44,17 +45,18 @@ class SolverPolicy(NetworkPolicy):
         solve: Callable[[Network], Solution] = partial(solver.solve, **options)
         super().__init__(env, partial(surviving_float32, solve) if solver.aims_at_qos else solve)
         self._solver, self._keeps_pilots = solver, not options.get("choose_pilots")
-        self.kind = OPTIMISER if solver.aims_at_qos else RULE
+        self.kind = solver.kind
 
     def task_notes(self, task: Task) -> list[str]:
         """Say how `task` differs from what this policy solves."""
         pilots = task_notes.suggested_pilots(task) if self._keeps_pilots else []
         reports = task_notes.trusted_reports(task) if self._solver.trusts_reports else []
-        return self._solver.notes(task) + pilots + reports
+        handovers = task_notes.free_handovers(task) if self.kind == OPTIMISER else []
+        return self._solver.notes(task) + pilots + reports + handovers
 
 
 def _rule(solve: Callable[..., Solution], notes: Callable[[Task], list[str]]) -> Callable[..., Any]:
-    return partial(SolverPolicy, Solver(solve, notes))
+    return partial(SolverPolicy, Solver(solve, notes, kind=RULE))
 
 
 def _optimiser(
@@ -64,13 +66,14 @@ def _optimiser(
 
 
 full_power = partial(
-    SolverPolicy, Solver(dmimo_solvers.full_power, task_notes.papers_problem, trusts_reports=False)
+    SolverPolicy,
+    Solver(dmimo_solvers.full_power, task_notes.papers_problem, trusts_reports=False, kind=RULE),
 )
 fractional = _rule(dmimo_solvers.fractional, task_notes.papers_problem)
 strongest = _rule(dmimo_solvers.strongest, task_notes.fixed_links)
 dcc = _rule(dmimo_solvers.dcc, task_notes.fixed_links)
-max_min = _rule(dmimo_solvers.max_min, task_notes.fixed_links)
-wmmse = _rule(dmimo_solvers.wmmse, task_notes.sum_se_on_fixed_links)
+max_min = partial(SolverPolicy, Solver(dmimo_solvers.max_min, task_notes.max_min_on_fixed_links))
+wmmse = partial(SolverPolicy, Solver(dmimo_solvers.wmmse, task_notes.sum_se_on_fixed_links))
 fp = _optimiser(dmimo_solvers.fp, task_notes.papers_problem)
 fp_converged = _optimiser(dmimo_solvers.fp_converged, task_notes.papers_problem)
 fp_power = _optimiser(dmimo_solvers.fp_power, task_notes.papers_problem)

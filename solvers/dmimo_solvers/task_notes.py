@@ -31,6 +31,17 @@ def sum_se_on_fixed_links(task: Task) -> list[str]:
     return ([] if task.scenario.goal == "sum-se" else [note]) + fixed_links(task)
 
 
+def max_min_on_fixed_links(task: Task) -> list[str]:
+    """For power control that maximises the lowest SE."""
+    note = "maximises the lowest SE, and is scored on this task's goal"
+    return ([] if task.scenario.goal == "max-min" else [note]) + fixed_links(task)
+
+
+def free_handovers(task: Task) -> list[str]:
+    """For an optimiser that solves each step anew."""
+    return ["ignores the cost of handovers"] if task.settings.get("handover_cost") else []
+
+
 def papers_problem(task: Task) -> list[str]:
     """For Algorithm 1 and its baselines."""
     if task.scenario.is_papers_problem:

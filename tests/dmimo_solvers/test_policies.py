@@ -83,3 +83,19 @@ def test_the_table_says_who_did_not_solve_its_task():
     assert "fp solves the paper's problem" in notes and "full-power solves the paper's" in notes
     assert "wmmse maximises the sum SE" in notes
     assert notes.count("Warning:") == 3
+
+
+@pytest.mark.parametrize(
+    ("name", "keywords", "note"),
+    [
+        ("max-min", {}, "maximises the lowest SE, and is scored on this task's goal"),
+        ("max-min", {"goal": "max-min", "handover_cost": 0}, None),
+        ("search", {}, "ignores the cost of handovers"),
+        ("search-handover", {}, None),
+    ],
+)
+def test_an_optimiser_says_when_it_solves_another_problem(name, keywords, note):
+    env = gym.make("DistMIMOMobile-v0", scenario="small", **keywords)
+    policy = dmimo_gym.make_policy(name, env)
+    assert policy.kind == "optimiser"
+    assert policy.task_notes(env.unwrapped.task)[:1] == ([note] if note else [])
