@@ -18,6 +18,18 @@ class UnknownKeywordError(InputError, TypeError):
     """A misspelt keyword, which Python programs expect as a TypeError."""
 
 
+class DirectionError(InputError):
+    """A policy for the uplink was given the downlink, or the reverse."""
+
+    def __init__(self, direction: str, subject: str = "this policy") -> None:
+        super().__init__(direction, subject)
+        self.direction, self.subject = direction, subject
+
+    def __str__(self) -> str:
+        other = "uplink" if self.direction == "downlink" else "downlink"
+        return f"{self.subject} is made for the {other}, and has no {self.direction} form"
+
+
 class MissingExtraError(ImportError):
     """An optional dependency is not installed."""
 

@@ -4,6 +4,9 @@ import json
 import subprocess
 import sys
 import time
+from pathlib import Path
+
+import numpy as np
 
 import dmimo_gym
 
@@ -16,6 +19,24 @@ SUITE_1_POLICIES = [name for name in dmimo_gym.policy_names() if name not in _OT
 def drops(count, scenario=None, **fields):
     settings = dmimo_gym.load_scenario(scenario, **fields)
     return [dmimo_gym.draw_network(settings, seed) for seed in range(count)]
+
+
+def downlink_case(name):
+    """Return a network of the oracle, and all that its file says."""
+    (path,) = (Path(__file__).parent / "data" / "oracle" / "downlink").glob(f"{name}_*.json")
+    case = json.loads(path.read_text())
+    over_noise = np.array(case["gain_over_noise"])
+    scenario = dmimo_gym.Scenario(
+        num_aps=over_noise.shape[0],
+        num_ues=over_noise.shape[1],
+        num_antennas=case["antennas"],
+        pilot_length=case["pilot_length"],
+        pilot_power_mw=case["pilot_power_mw"],
+        link_penalty=0,
+        min_se=0,
+    )
+    gain = over_noise * scenario.noise_power_mw
+    return dmimo_gym.Network(gain, case["pilot_index"], scenario), case
 
 
 def named(factory):

@@ -8,7 +8,7 @@ from typer import Argument, Option
 
 from dmimo_gym import terminal
 from dmimo_gym.cli import options as shared
-from dmimo_gym.envs.ids import PILOTS_ID, STATIC_ID
+from dmimo_gym.envs.ids import DOWNLINK_ID, PILOTS_ID, STATIC_ID
 from dmimo_gym.errors import InputError, check_integer
 from dmimo_gym.evaluation.decider import Decider
 from dmimo_gym.evaluation.qos_remedies import qos_remedies
@@ -29,6 +29,9 @@ def solve(
     choose_pilots: Annotated[
         bool, Option("--choose-pilots", help="Let the policy choose each UE's pilot too.")
     ] = False,
+    downlink: Annotated[
+        bool, Option("--downlink", help="Share out each AP's power, --set ap_power_mw (200).")
+    ] = False,
     drops: Annotated[int | None, Option(help="Solve only the first so many drops.")] = None,
     seed: shared.SeedOption = 0,
     out: Annotated[Path | None, Option(help="Write the decision: .mat, .csv or .json.")] = None,
@@ -42,8 +45,13 @@ def solve(
         decisions.check_target(out, overwrite)
         if out.exists() and file.exists() and out.samefile(file):
             raise InputError(f"--out would replace the gain file {file}")
-    env = PILOTS_ID if choose_pilots else STATIC_ID
-    task = shared.build_task(env, scenario, shared.parse_fields(assignments), gain_file, seed)
+    fields = shared.parse_fields(assignments)
+    if downlink and choose_pilots:
+        raise InputError("--choose-pilots is for the uplink, and does not go with --downlink")
+    if "ap_power_mw" in fields and not downlink:
+        raise InputError("ap_power_mw is an AP's budget in the downlink: add --downlink")
+    env = DOWNLINK_ID if downlink else PILOTS_ID if choose_pilots else STATIC_ID
+    task = shared.build_task(env, scenario, fields, gain_file, seed)
     if drops is not None:
         count = check_integer("drops", drops, 1, len(task.networks))
         task = task.with_networks(task.networks[:count])
@@ -52,9 +60,9 @@ def solve(
     solved, advised = [], 0
     with terminal.progress("Solving", len(networks), len(networks) > 20) as advance:
         for network in networks:
-            drop = {**decisions.describe_decision(network, *decider.decide(network)), "advice": []}
+            drop = {**decisions.describe_decision(network, decider.decide(network)), "advice": []}
             if not drop["feasible"] and advised < _MOST_ADVISED_DROPS:
-                drop["advice"], advised = qos_remedies(network, choose_pilots), advised + 1
+                drop["advice"], advised = qos_remedies(network, env), advised + 1
             solved.append(drop)
             long_run.observe(decider.stopwatch.typical_s())
             advance(1)
@@ -73,8 +81,7 @@ def solve(
         terminal.note(f"Warning: {warning}")
 
 
-def _drop_text(document: dict[str, Any], index: int) -> str:
-    drop, ues, aps = document["drops"][index], document["ue_labels"], document["ap_labels"]
+def _uplink_table(drop: dict[str, Any], ues: list[str], aps: list[str]) -> str:
     rows = [
         [
             label,
@@ -87,6 +94,34 @@ def _drop_text(document: dict[str, Any], index: int) -> str:
         for ue, label in enumerate(ues)
     ]
     headers = ["UE", "Pilot", "Power (mW)", "SE (bit/s/Hz)", "QoS", "APs"]
+    return terminal.text_table(headers, rows, (0, 4, 5))
+
+
+def _downlink_tables(drop: dict[str, Any], ues: list[str], aps: list[str]) -> str:
+    ue_rows = [
+        [
+            label,
+            str(drop["pilots"][ue] + 1),
+            f"{drop['se'][ue]:.3f}",
+            "met" if drop["qos_met"][ue] else "SHORT",
+        ]
+        for ue, label in enumerate(ues)
+    ]
+    ap_rows = [
+        [
+            label,
+            f"{total_mw:.4g}",
+            ", ".join(f"{ue} ({mw:.4g})" for ue, mw in zip(ues, link_mw, strict=True) if mw),
+        ]
+        for label, total_mw, link_mw in zip(aps, drop["ap_total_mw"], drop["link_mw"], strict=True)
+    ]
+    of_aps = terminal.text_table(["AP", "Total (mW)", "UEs (mW)"], ap_rows, (0, 2))
+    of_ues = terminal.text_table(["UE", "Pilot", "SE (bit/s/Hz)", "QoS"], ue_rows, (0, 3))
+    return f"{of_aps}\n\n{of_ues}"
+
+
+def _drop_text(document: dict[str, Any], index: int) -> str:
+    drop, ues, aps = document["drops"][index], document["ue_labels"], document["ap_labels"]
     utility = f"{document['utility_title']} {drop['utility']:.2f} {document['utility_unit']}, "
     if document["scenario"]["goal"] == "sum-se":
         utility = ""
@@ -103,5 +138,5 @@ def _drop_text(document: dict[str, Any], index: int) -> str:
         else f"Every UE meets the QoS of {least}."
     )
     remarks = [verdict, *(f"  {advice}" for advice in drop["advice"])]
-    table = terminal.text_table(headers, rows, (0, 4, 5))
+    table = (_downlink_tables if "shares" in drop else _uplink_table)(drop, ues, aps)
     return "\n".join([terminal.displayable(title), table, *map(terminal.displayable, remarks)])

@@ -1,7 +1,8 @@
 """The parts of an action, and the rules that turn their entries into a legal decision.
 
 Rows are (B, T, width), and their entries count as clipped to [-1, 1]. A decision is a dict of
-arrays, UE by AP: "links" (B, T, M), "power" (B, T) and "pilots" (B, T).
+arrays, UE by AP: "links" (B, T, M), "power" (B, T) and "pilots" (B, T). In the downlink
+"power" is (B, T, M): each link's share of its AP's budget.
 """
 
 from abc import ABC, abstractmethod
@@ -128,7 +129,33 @@ class PilotChoice(ActionPart):
         return spaces.MultiDiscrete(np.full(scenario.num_ues, scenario.pilot_length))
 
 
-LINKS, UE_POWER, PILOT_CHOICE = Links(), UePower(), PilotChoice()
+class LinkPower(ActionPart):
+    """A link is on where its entry `a` is above 0, and asks its AP for the share `a**2`.
+
+    An AP applies any cap, and then scales its shares down if they are over its budget.
+    """
+
+    column = Column("shares", "link")
+    decides = (State("links", "link", bool), State("power", "link"))
+
+    def decode(self, rows: Floats, columns: slice, gain: Floats) -> Arrays:
+        links, shares = np.empty(gain.shape, bool), np.empty(gain.shape)
+        _read_shares(rows, links, shares)
+        return {"links": links, "power": shares}
+
+    def limit(self, rows: Floats, gain: Floats, scenario: Scenario, decision: Arrays) -> None:
+        LINKS.limit(rows, gain, scenario, decision)
+        _enforce_budgets(decision["links"], decision["power"])
+
+    def encode(self, decision: Arrays, scenario: Scenario) -> Singles:
+        shares = decision["power"]
+        return np.where(shares > 0, np.sqrt(shares, dtype=np.float64), -1).astype(np.float32)
+
+    def named_space(self, scenario: Scenario) -> spaces.Space[Any]:
+        return spaces.Box(0.0, 1.0, (scenario.num_aps, scenario.num_ues))
+
+
+LINKS, UE_POWER, PILOT_CHOICE, LINK_POWER = Links(), UePower(), PilotChoice(), LinkPower()
 
 
 @compiled
@@ -156,6 +183,34 @@ def _read_power(rows: Floats, column: int, power: Floats) -> None:
     for drop in range(num_drops):
         for ue in range(num_ues):
             power[drop, ue] = (min(max(np.float64(rows[drop, ue, column]), -1.0), 1.0) + 1.0) / 2
+
+
+@compiled
+def _read_shares(rows: Floats, links: Flags, shares: Floats) -> None:
+    num_drops, num_ues, num_aps = links.shape
+    for drop in range(num_drops):
+        for ue in range(num_ues):
+            for ap in range(num_aps):
+                share = min(max(np.float64(rows[drop, ue, ap]), 0.0), 1.0) ** 2
+                links[drop, ue, ap], shares[drop, ue, ap] = share > 0, share
+
+
+@compiled
+def _enforce_budgets(links: Flags, shares: Floats) -> None:
+    """Take the share from each link that is off, and scale down each AP that is asked too much."""
+    num_drops, num_ues, num_aps = links.shape
+    scale = np.empty(num_aps)
+    for drop in range(num_drops):
+        for ap in range(num_aps):
+            scale[ap] = 0.0
+        for ue in range(num_ues):
+            for ap in range(num_aps):
+                scale[ap] += links[drop, ue, ap] * shares[drop, ue, ap]
+        for ap in range(num_aps):
+            scale[ap] = 1 / max(scale[ap], 1.0)
+        for ue in range(num_ues):
+            for ap in range(num_aps):
+                shares[drop, ue, ap] *= links[drop, ue, ap] * scale[ap]
 
 
 @compiled

@@ -5,7 +5,10 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from dmimo_gym.envs.world import Arrays, World
+from dmimo_gym.model.downlink import downlink_figures
 from dmimo_gym.model.reward import outcome_figures, signal_and_interference
+
+UPLINK, DOWNLINK = "uplink", "downlink"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -22,10 +25,20 @@ class Direction(ABC):
 class Uplink(Direction):
     """The UEs send, and the scenario's receiver combines what their APs hear."""
 
-    name = "uplink"
+    name = UPLINK
 
     def rates(self, world: World, decision: Arrays) -> Arrays:
         links, power = decision["links"][:, None], decision["power"][:, None]
         drops = world.drops.gain, decision["pilots"]
         ratio = signal_and_interference(world.scenario, *drops, links, power)
         return outcome_figures(world.scenario, *ratio, links, power)
+
+
+class Downlink(Direction):
+    """The APs send, each with its own precoders and within its own budget."""
+
+    name = DOWNLINK
+
+    def rates(self, world: World, decision: Arrays) -> Arrays:
+        links, shares = decision["links"][:, None], decision["power"][:, None]
+        return downlink_figures(world.scenario, world.drops.gain, decision["pilots"], links, shares)

@@ -7,9 +7,17 @@ from typing import Any, NamedTuple
 
 import gymnasium as gym
 
-from dmimo_gym.envs.actions import LINKS, PILOT_CHOICE, UE_POWER, ActionPart, Links, UePower
+from dmimo_gym.envs.actions import (
+    LINK_POWER,
+    LINKS,
+    PILOT_CHOICE,
+    UE_POWER,
+    ActionPart,
+    Links,
+    UePower,
+)
 from dmimo_gym.envs.columns import Column
-from dmimo_gym.envs.directions import Direction, Uplink
+from dmimo_gym.envs.directions import Direction, Downlink, Uplink
 from dmimo_gym.envs.processes.base import Figure, OwnReward, Process
 from dmimo_gym.envs.processes.mobility import Mobility
 from dmimo_gym.envs.processes.queues import Queues
@@ -19,6 +27,7 @@ STATIC_ID = "DistMIMO-v0"
 MOBILE_ID = "DistMIMOMobile-v0"
 PILOTS_ID = "DistMIMOPilots-v0"
 TRAFFIC_ID = "DistMIMOTraffic-v0"
+DOWNLINK_ID = "DistMIMODownlink-v0"
 TURNS_ID = "DistMIMOTurns-v0"
 # The keywords of the task `busy`. The defaults are the task `sleep`.
 BUSY = {"load_mbps": 15, "file_mbit": 0.5, "wake_steps": 0, "energy_price": 0, "episode_steps": 100}
@@ -41,6 +50,7 @@ _ROBUST = Lineup(
 _QUEUES = Lineup(
     ("strongest", "max-weight", "sleep-static", "sleep-on-demand"), ("sleep-on-demand",)
 )
+_WMMSE = Lineup(("full-power", "fractional", "dcc", "wmmse", "apg", "search"), ("wmmse", "search"))
 
 
 @dataclass(frozen=True)
@@ -155,6 +165,19 @@ register(
         on_papers_problem=_QUEUES,
         otherwise=_QUEUES,
         ap_agents="dmimo_gym.envs.sleep.pettingzoo:SleepParallelEnv",
+    )
+)
+register(
+    EnvType(
+        DOWNLINK_ID,
+        "dmimo_gym.envs.single:DistMIMODownlinkEnv",
+        "dmimo_gym.envs.vector:DistMIMODownlinkVectorEnv",
+        actions=(LINK_POWER,),
+        direction=Downlink,
+        on_papers_problem=_WMMSE,
+        otherwise=_WMMSE,
+        on_reports=Lineup(("dcc", "wmmse", "search", "search-robust"), ("wmmse", "search-robust")),
+        ap_agents="dmimo_gym.envs.downlink.pettingzoo:DownlinkParallelEnv",
     )
 )
 # Not a task of its own: it plays that of `STATIC_ID`, on which its policies are also scored.

@@ -11,14 +11,20 @@ from gymnasium.spaces import Box
 from numpy.typing import ArrayLike
 
 from dmimo_gym.arrays import Flags, Floats, Integers, Singles
-from dmimo_gym.envs.actions import LINKS, PILOT_CHOICE, UE_POWER, ActionPart
+from dmimo_gym.envs.actions import LINK_POWER, LINKS, PILOT_CHOICE, UE_POWER, ActionPart
 from dmimo_gym.envs.columns import DB_PER_UNIT, PILOT, SNR, Column
-from dmimo_gym.envs.ids import ENV_TYPES, PILOTS_ID
+from dmimo_gym.envs.ids import DOWNLINK_ID, ENV_TYPES, PILOTS_ID
 from dmimo_gym.envs.processes.mobility import LAST_LINKS, SPEED
 from dmimo_gym.envs.world import Arrays
 from dmimo_gym.errors import InputError, check_entries, real_array
 from dmimo_gym.jit import compiled
-from dmimo_gym.model.network import Network, checked_decision, checked_pilots
+from dmimo_gym.model.network import (
+    Network,
+    check_budgets,
+    checked_decision,
+    checked_pilots,
+    checked_shares,
+)
 from dmimo_gym.model.scenario import Scenario
 
 _LEVEL_LIMIT = SNR.high
@@ -31,7 +37,8 @@ class Layout:
 
     An observation's row holds the UE's M full-power SNRs, in dB divided by 20, then its one-hot
     pilot. An action's row holds M entries that switch a link on when above 0, then
-    `2 * power factor - 1`. An environment's other parts add columns after these.
+    `2 * power factor - 1`. An environment's other parts add columns after these. In the
+    downlink an action's row has only M entries, and `encode_shares` and `decode_shares` convert it.
 
     `encode_action`, `decode_action`, `encode_observation` and `decode_observation` speak AP by UE,
     like the model. The methods on rows and batches speak UE by AP, like the vectors.
@@ -71,6 +78,11 @@ class Layout:
         self.speed_columns = self.columns.get(SPEED.name, slice(width, width))
         self.mobile, self.choose_pilots = LAST_LINKS in added, PILOT_CHOICE in actions
 
+    @property
+    def downlink(self) -> bool:
+        """Whether an action holds a share for each link, instead of links and UEs' powers."""
+        return LINK_POWER in self.actions
+
     def __setstate__(self, state: dict[str, Any]) -> None:
         if "columns" in state:
             vars(self).update(state)
@@ -91,7 +103,10 @@ class Layout:
         low = np.ravel(getattr(observation_space, "low", [0.0]))
         num_aps = int((low == 0).argmax())  # the first UE's pilot columns follow its SNRs
         num_ues = int((low == SNR.low).sum()) // num_aps if num_aps else 0
-        for observed, played in itertools.product(ENV_TYPES.values(), repeat=2) if num_ues else ():
+        # The spaces of the downlink are also those of `LinksOnly`, so their record decides.
+        downlink = getattr(observation_space, "trained_on", {}).get("env") == DOWNLINK_ID
+        types = [one for one in ENV_TYPES.values() if (LINK_POWER in one.actions) == downlink]
+        for observed, played in itertools.product(types, repeat=2) if num_ues else ():
             added = sum(1 if column.per == "ue" else num_aps for column in observed.columns)
             pilot_length = len(low) // num_ues - num_aps - added
             base = scenario or Scenario(coherence_length=max(200, 2 * pilot_length))
@@ -104,8 +119,8 @@ class Layout:
         raise InputError("these are not the flat spaces of a dmimo-gym environment")
 
     def basic(self) -> "Layout":
-        """Return the layout of `DistMIMO-v0` under this scenario, which may be this one."""
-        basic = Layout(self.scenario)
+        """Return the simplest layout of this direction and scenario, which may be this one."""
+        basic = self if self.downlink else Layout(self.scenario)
         return self if (basic.observed, basic.actions) == (self.observed, self.actions) else basic
 
     def without_pilots(self) -> "Layout":
@@ -159,6 +174,7 @@ class Layout:
 
         `pilots` (..., T) are given exactly when the layout has `choose_pilots`.
         """
+        self._check_direction(downlink=False)
         links, factors = checked_decision(association, power, self.scenario)
         by_ue = links.swapaxes(-1, -2).astype(bool)
         return self.encode({"links": by_ue, "power": factors, **self._checked_pilots(pilots)})
@@ -168,6 +184,42 @@ class Layout:
         gain = np.array(network.gain.T, order="C")[None]
         links, power = self.read_actions(self.action_rows(action), gain)
         return links[0].T, power[0]
+
+    def encode_shares(self, shares: ArrayLike) -> Singles:
+        """Return the flat downlink action that plays these shares.
+
+        Args:
+            shares: The part of its budget that each AP gives each UE, (..., M, T).
+
+        Returns:
+            Actions (..., T * M).
+
+        Raises:
+            InputError: On an uplink layout, or if the shares are not valid or over a budget.
+        """
+        self._check_direction(downlink=True)
+        checked = checked_shares(shares, self.scenario)
+        check_budgets(checked, self.scenario)
+        return self.encode({"power": checked.swapaxes(-1, -2)})
+
+    def decode_shares(self, action: ArrayLike, network: Network) -> Floats:
+        """Return the shares that a downlink action plays, within the budgets and any cap.
+
+        Args:
+            action: One flat action, (T * M,).
+            network: Its gains break ties under a cap.
+
+        Returns:
+            The part of its budget that each AP gives each UE, (M, T).
+
+        Raises:
+            InputError: On an uplink layout, or if the action has another shape or holds NaN.
+        """
+        self._check_direction(downlink=True)
+        rows, gain = self.action_rows(action), np.array(network.gain.T, order="C")[None]
+        decision = self.decode(rows, gain)
+        self.limit(rows, gain, decision)
+        return decision["power"][0].T
 
     def decode_pilots(self, action: ArrayLike) -> Integers:
         """Return the pilots (T,) that `action` chooses, in a layout with `choose_pilots`."""
@@ -230,6 +282,7 @@ class Layout:
         self, links: Flags, power_entry: ArrayLike, pilots: ArrayLike | None = None
     ) -> Singles:
         """Return flat actions from links (..., T, M), power entries (..., T) and any pilots."""
+        self._check_direction(downlink=False)
         entries = [
             LINKS.encode({"links": links}, self.scenario),
             np.asarray(power_entry)[..., None],
@@ -249,11 +302,13 @@ class Layout:
 
     def split_actions(self, actions: Any) -> tuple[Any, Any]:
         """Return the link entries (B, T, M) and power entries (B, T) of an array or a tensor."""
+        self._check_direction(downlink=False)
         rows, num_aps = actions.reshape(-1, *self.action_shape), self.scenario.num_aps
         return rows[..., :num_aps], rows[..., num_aps]
 
     def read_actions(self, rows: Floats, gain: Floats) -> tuple[Flags, Floats]:
         """Return links (B, T, M), within any cap, and power factors (B, T) from action rows."""
+        self._check_direction(downlink=False)
         decision = self.decode(rows, gain)
         self.limit(rows, gain, decision)
         return decision["links"], decision["power"]
@@ -292,6 +347,15 @@ class Layout:
             if (shown := values.get(column.name)) is not None:
                 spread = {"ue": np.s_[:, :, None], "ap": np.s_[:, None]}.get(column.per, ...)
                 rows[..., self.columns[column.name]] = shown[spread]
+
+    def _check_direction(self, downlink: bool) -> None:
+        if self.downlink and not downlink:
+            raise InputError(
+                f"links and UEs' powers are an uplink decision, but an action of {DOWNLINK_ID} "
+                "holds a share for each link: use encode_shares and decode_shares"
+            )
+        if downlink and not self.downlink:
+            raise InputError(f"only the actions of {DOWNLINK_ID} hold shares")
 
     def _checked_pilots(self, pilots: ArrayLike | None) -> Arrays:
         if pilots is None:

@@ -14,7 +14,8 @@ def parallel_env(
 
     Args:
         env: The id of a Gymnasium environment, such as "DistMIMO-v0".
-        agents: "ues", or in `DistMIMOTraffic-v0` "aps", each of which decides whether it sleeps.
+        agents: "ues" or "aps". An AP decides whether it sleeps in `DistMIMOTraffic-v0`, and its
+            shares in `DistMIMODownlink-v0`.
         reward: By default each agent's own ("ue" or "ap"), or "team" for the sum of those.
         **keywords: Those of that Gymnasium environment.
     """

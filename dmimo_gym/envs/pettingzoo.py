@@ -37,6 +37,10 @@ class DistMIMOParallelEnv(TaskHolder, ParallelEnv):
         self.agents: list[str] = []
         self.state_space = self._new_observation_space()
         spaces = {f"{self.agent_kind}_{index}": pair for index, pair in enumerate(self._spaces())}
+        if self.agent_kind == "ap":
+            for view, _ in spaces.values():  # a model that is trained on it then records its task
+                for name in ("trained_on", "seen_networks"):
+                    setattr(view, name, getattr(self.state_space, name))
         self.possible_agents = list(spaces)
         self.observation_spaces = {agent: pair[0] for agent, pair in spaces.items()}
         self.action_spaces = {agent: pair[1] for agent, pair in spaces.items()}
@@ -124,8 +128,8 @@ class DistMIMOParallelEnv(TaskHolder, ParallelEnv):
         rows = {
             agent: real_array(f"the action of {agent}", actions[agent]) for agent in self.agents
         }
-        width = self.layout.action_shape[1]
         for agent, row in rows.items():
+            (width,) = self.action_spaces[agent].shape
             if row.shape != (width,) or np.isnan(row).any():
                 fault = "holds NaN" if row.shape == (width,) else f"has shape {row.shape}"
                 raise InputError(f"the action of {agent} {fault}, but must be {width} numbers")

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from dmimo_gym.arrays import Singles
 from dmimo_gym.envs.base import TaskHolder
-from dmimo_gym.envs.ids import MOBILE_ID, PILOTS_ID, STATIC_ID, TRAFFIC_ID
+from dmimo_gym.envs.ids import DOWNLINK_ID, MOBILE_ID, PILOTS_ID, STATIC_ID, TRAFFIC_ID
 from dmimo_gym.envs.render.viewer import RENDER_FPS, RENDER_MODES, Viewer
 from dmimo_gym.envs.simulator import ONLY
 from dmimo_gym.model.network import Network, only_entries
@@ -151,3 +151,41 @@ class DistMIMOTrafficEnv(DistMIMOEnv):
     """
 
     env_id = TRAFFIC_ID
+
+
+class DistMIMODownlinkEnv(DistMIMOEnv):
+    """`DistMIMODownlink-v0`: share each AP's power among the UEs of one downlink network.
+
+    An episode is one drop and one decision, and then terminates. A seed draws the same network as
+    in `DistMIMO-v0`. It takes the same keywords, and `ap_power_mw`: each AP's budget, by default
+    200. The scenario's `decoding` plays no part.
+
+    | Observation, as `(T, M + pilot_length)` | Meaning |
+    |---|---|
+    | M entries of a UE's row | As in `DistMIMO-v0`: its uplink SNRs in dB, divided by 20 |
+    | `pilot_length` more | Its pilot, one-hot |
+
+    | Action, as `(T, M)` | Meaning |
+    |---|---|
+    | An entry of 0 or less | The link is off. A UE with no link has an SE of 0 |
+    | An entry `a` in (0, 1] | The link asks for the share `a**2` of its AP's budget |
+
+    An AP past `max_ues_per_ap` keeps the UEs with the highest entries, the strongest among ties.
+    If it is then asked for more than its budget, it scales all its shares down.
+
+    | Part of the reward, in `info` | Meaning |
+    |---|---|
+    | `utility` | The scenario's `goal`, by default the sum SE in bit/s/Hz |
+    | less `link_cost` | `link_penalty` for each link that is on |
+    | less `qos_cost` | `qos_penalty` for each bit/s/Hz by which a UE is below `min_se` |
+
+    Examples:
+        >>> env = gym.make("DistMIMODownlink-v0", scenario="small", ap_power_mw=100)
+        >>> observation, info = env.reset(seed=0)
+        >>> action = np.ones(8 * 16, np.float32)  # each AP splits its budget equally
+        >>> observation, reward, terminated, truncated, info = env.step(action)
+        >>> terminated, info["num_links"]
+        (True, 128)
+    """
+
+    env_id = DOWNLINK_ID

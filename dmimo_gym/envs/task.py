@@ -12,8 +12,9 @@ from typing import Any
 
 import gymnasium as gym
 
-from dmimo_gym.envs.directions import Direction, Uplink
+from dmimo_gym.envs.directions import DOWNLINK, Direction, Uplink
 from dmimo_gym.envs.ids import (
+    DOWNLINK_ID,
     ENV_TYPES,
     STATIC_ID,
     TURNS_ID,
@@ -103,6 +104,11 @@ class Task:
         return self.layout.choose_pilots
 
     @property
+    def downlink(self) -> bool:
+        """Whether the APs send."""
+        return self.direction.name == DOWNLINK
+
+    @property
     def mobility(self) -> Any:
         """The process that moves the UEs, or None."""
         return next((one for one in self.processes if one.name == "mobility"), None)
@@ -120,8 +126,8 @@ class Task:
         return [self.direction, *self.processes]
 
     def basic(self) -> "Task":
-        """Return the task of `DistMIMO-v0` with this scenario and these networks."""
-        return Task(self.scenario, self.networks)
+        """Return the simplest task of this direction, with this scenario and these networks."""
+        return self if self.downlink else Task(self.scenario, self.networks)
 
     def with_networks(self, networks: Sequence[Network]) -> "Task":
         """Return this task on other networks of its scenario, or with none on drawn ones."""
@@ -165,6 +171,8 @@ class Task:
         changes = {name: self.scenario.changes_from(base) for name, base in NAMED_SCENARIOS.items()}
         name = "paper" if self.networks else min(changes, key=lambda name: len(changes[name]))
         words, fields = ["--scenario", name], changes[name]
+        if not self.downlink:
+            fields.pop("ap_power_mw", None)
         if self.networks:
             words += network_flags or ["--networks", "<the networks, saved>"]
         if self.env_id != STATIC_ID:
@@ -207,6 +215,8 @@ def resolve_task(
     for name in of_scenario:
         if owners := [other.id for other in ENV_TYPES.values() if other.takes(name)]:
             raise InputError(f"{name} is an option of {' and '.join(owners)}, not of {env_id}")
+    if "ap_power_mw" in fields and env_type.direction.name != DOWNLINK:  # it would do nothing
+        raise InputError(f"ap_power_mw is an option of {DOWNLINK_ID}, not of {env_id}")
     own = env_type.keywords
     check_keywords(fields, [*SCENARIO_FIELDS, *chain(*own.values()), "scenario", "networks"])
     direction, *processes = (

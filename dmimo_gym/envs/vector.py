@@ -16,7 +16,7 @@ from gymnasium.vector.utils import batch_space
 
 from dmimo_gym.arrays import Flags, Floats, Singles
 from dmimo_gym.envs.base import TaskHolder
-from dmimo_gym.envs.ids import MOBILE_ID, PILOTS_ID, STATIC_ID, TRAFFIC_ID
+from dmimo_gym.envs.ids import DOWNLINK_ID, MOBILE_ID, PILOTS_ID, STATIC_ID, TRAFFIC_ID
 from dmimo_gym.envs.render.viewer import RENDER_FPS, Viewer
 from dmimo_gym.errors import InputError, check_choices, check_integer, unknown_choice
 from dmimo_gym.model.network import Network
@@ -250,6 +250,12 @@ class DistMIMOTrafficVectorEnv(DistMIMOVectorEnv):
     """`num_envs` copies of `DistMIMOTraffic-v0`, stepped as one batch."""
 
     env_id = TRAFFIC_ID
+
+
+class DistMIMODownlinkVectorEnv(DistMIMOVectorEnv):
+    """`num_envs` copies of `DistMIMODownlink-v0`, stepped as one batch."""
+
+    env_id = DOWNLINK_ID
 
 
 def available_cores() -> int:

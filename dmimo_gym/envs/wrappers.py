@@ -10,7 +10,8 @@ from gymnasium import spaces
 from dmimo_gym.arrays import Singles
 from dmimo_gym.envs.columns import Column
 from dmimo_gym.envs.task import task_of
-from dmimo_gym.errors import InputError, check_choices
+from dmimo_gym.errors import InputError, check_choices, check_entries
+from dmimo_gym.model.network import checked_shares
 from dmimo_gym.model.scenario import Scenario
 
 
@@ -20,7 +21,8 @@ class DictSpaces(gym.Wrapper[dict[str, Any], Any, Any, Any], gym.utils.RecordCon
     Observation: `snr_db` (M, T) and `pilots` (T,), and any other columns by their names, such as
     `last_association` (M, T) and `speed_mps` (T,). Action: `association` (M, T) of 0/1 and
     `power` (T,) in [0, 1], and where they are a decision `pilots` (T,). A UE with no link gets its
-    strongest AP, and an AP past its cap keeps its strongest UEs.
+    strongest AP, and an AP past its cap keeps its strongest UEs. In the downlink the action is
+    `shares` (M, T) alone, and an AP that is asked for more than its budget scales them down.
     """
 
     def __init__(self, env: gym.Env[Any, Any]) -> None:
@@ -47,7 +49,12 @@ class DictSpaces(gym.Wrapper[dict[str, Any], Any, Any, Any], gym.utils.RecordCon
             check_choices("action key", action, self._keys)
         if not isinstance(action, Mapping) or len(action) != len(self._keys):
             raise InputError(f"the action must be a dict of {' and '.join(map(repr, self._keys))}")
-        flat = self._layout.encode_action(**action)
+        if self._layout.downlink:
+            shares = checked_shares(action["shares"], self._layout.scenario)
+            check_entries("shares", shares, shares <= 1, "a share is at most 1")
+            flat = self._layout.encode({"power": shares.T})
+        else:
+            flat = self._layout.encode_action(**action)
         observation, reward, terminated, truncated, info = self.env.step(flat)
         return self.observation(observation), reward, terminated, truncated, info
 

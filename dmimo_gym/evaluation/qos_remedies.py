@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dmimo_gym.envs.ids import PILOTS_ID, STATIC_ID
+from dmimo_gym.envs.ids import DOWNLINK_ID, PILOTS_ID, STATIC_ID
 from dmimo_gym.envs.task import make_task
 from dmimo_gym.errors import InputError
 from dmimo_gym.evaluation.decider import Decider
@@ -20,33 +20,34 @@ class _Variant(NamedTuple):
     choose_pilots: bool = False  # also where the user did not ask for that
 
 
-def qos_remedies(network: Network, choose_pilots: bool = False) -> list[str]:
+def qos_remedies(network: Network, env_id: str = STATIC_ID) -> list[str]:
     """Return changes under which `search` was seen to meet every UE's QoS."""
     if not network.scenario.exact_reports:  # or a trial would show only the luck of its errors
         (exact,) = _changed(network, [EXACT_REPORTS])
-        advice = qos_remedies(exact.network, choose_pilots)
+        advice = qos_remedies(exact.network, env_id)
         return [f"With exact reports ({exact.flags}):", *(f"  {line}" for line in advice)]
 
     def feasible(variant: _Variant) -> bool:
-        env_id = PILOTS_ID if choose_pilots or variant.choose_pilots else STATIC_ID
-        task = make_task(env_id, networks=variant.network)
-        association, power, pilots = Decider("search", task).decide(variant.network)
-        played = variant.network.replace(scenario=task.scenario, pilots=pilots)
-        return bool(played.evaluate(association, power).qos_met.all())
+        task = make_task(PILOTS_ID if variant.choose_pilots else env_id, networks=variant.network)
+        decision = Decider("search", task).decide(variant.network)
+        return bool(decision.outcome(variant.network).qos_met.all())
 
     if feasible(_Variant("", network)):
         return ["The policy search meets it as the network is: --policy search"]
     if not (heard := network.gain.any(axis=0)).all():
         return [f"No AP hears {np.count_nonzero(~heard)} of the UEs: remove them, or add an AP."]
+    downlink = env_id == DOWNLINK_ID
+    power_fields = ["ap_power_mw" if downlink else "data_power_mw", "pilot_power_mw"]
     remedies = {
         "Better or more pilots": _pilots(network),
         "Choosing the pilots": []
-        if choose_pilots
+        if env_id != STATIC_ID
         else [_Variant("--choose-pilots", network, True)],
         "A higher cap": _caps(network),
-        "Another receiver": _receivers(network),
+        "Another receiver": [] if downlink else _receivers(network),
+        "Another precoder": _precoders(network) if downlink else [],
         "More antennas": _scaled(network, ["num_antennas"], (2, 4, 8, 16)),
-        "More power": _scaled(network, ["data_power_mw", "pilot_power_mw"], (2, 10)),
+        "More power": _scaled(network, power_fields, (2, 10)),
         "A lower target": _scaled(network, ["min_se"], (0.75, 0.5, 0.25, 0.1, 0.01)),
     }
     advice = [
@@ -84,6 +85,13 @@ def _receivers(network: Network) -> Iterator[_Variant]:
     ]
     others = [r for r in receivers if r != (scenario.decoding, scenario.zero_forced_pilots)]
     return _changed(network, [{"decoding": d, "zero_forced_pilots": n} for d, n in others])
+
+
+def _precoders(network: Network) -> Iterator[_Variant]:
+    scenario = network.scenario
+    others = {min(scenario.num_antennas // 2, scenario.pilot_length), 0}
+    others.discard(scenario.zero_forced_pilots)
+    return _changed(network, [{"zero_forced_pilots": nulled} for nulled in sorted(others)])
 
 
 def _scaled(network: Network, names: list[str], factors: tuple[float, ...]) -> Iterator[_Variant]:

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from dmimo_gym.arrays import Flags, Floats, Integers
 from dmimo_gym.errors import InputError, check_choices
 from dmimo_gym.escaping import csv_text
+from dmimo_gym.model.decision import Decision
 from dmimo_gym.model.goals import goal_of
 from dmimo_gym.model.network import Network
 from dmimo_gym.storage import atomic_path, write_json, write_text
@@ -17,17 +17,19 @@ from dmimo_gym.version import __version__
 
 FORMAT = "dmimo-gym-decision"
 FORMAT_VERSION = 2
-_PER_DROP = ("association", "power", "power_mw", "pilots", "se", "qos_met")
-_TOTALS = ("sum_se", "objective", "reward", "feasible", "utility", "power_w", "sleeping_aps")
+DOWNLINK_FORMAT = "dmimo-gym-downlink-decision"
+DOWNLINK_FORMAT_VERSION = 1
 _GOAL_COLUMNS = ("utility", "power_w", "sleeping_aps")
 
 
-def describe_decision(
-    network: Network, association: Flags, power: Floats, pilots: Integers
-) -> dict[str, Any]:
+def describe_decision(network: Network, decision: Decision) -> dict[str, Any]:
     """Return one drop's decision and outcome as values that JSON can hold."""
-    network = network.replace(scenario=network.scenario, pilots=pilots)
-    outcome = network.evaluate(association, power)
+    (association, power, pilots), outcome = decision, decision.outcome(network)
+    if decision.is_downlink:
+        link_mw = power * network.scenario.ap_power_mw
+        powers = {"shares": power, "link_mw": link_mw, "ap_total_mw": link_mw.sum(axis=1)}
+    else:
+        powers = {"power": power, "power_mw": power * network.scenario.data_power_mw}
     return {
         "feasible": bool(outcome.qos_met.all()),
         "sum_se": outcome.sum_se,
@@ -37,9 +39,8 @@ def describe_decision(
         "power_w": outcome.power_w,
         "sleeping_aps": int(np.count_nonzero(~association.any(axis=1))),
         "association": association.astype(int).tolist(),
-        "power": power.tolist(),
-        "power_mw": (power * network.scenario.data_power_mw).tolist(),
-        "pilots": network.pilots.tolist(),
+        **{name: values.tolist() for name, values in powers.items()},
+        "pilots": pilots.tolist(),
         "se": outcome.se.tolist(),
         "qos_met": outcome.qos_met.tolist(),
     }
@@ -55,12 +56,14 @@ def decisions_document(
 ) -> dict[str, Any]:
     """Return what `--json` prints. APs and UEs without labels are named AP1, UE1 and so on."""
     scenario, goal = network.scenario, goal_of(network.scenario)
+    downlink = "shares" in drops[0]
+    budget = {"ap_power_mw": scenario.ap_power_mw} if downlink else {}
     return {
-        "format": FORMAT,
-        "format_version": FORMAT_VERSION,
+        "format": DOWNLINK_FORMAT if downlink else FORMAT,
+        "format_version": DOWNLINK_FORMAT_VERSION if downlink else FORMAT_VERSION,
         "package_version": __version__,
         "policy": policy,
-        "scenario": scenario.to_dict(),
+        "scenario": scenario.to_dict() | budget,
         "utility_title": goal.title,
         "utility_unit": goal.unit,
         "chose_pilots": chose_pilots,
@@ -97,6 +100,35 @@ def write_decisions(path: Path, document: dict[str, Any]) -> Path:
 
 
 def _write_csv(path: Path, document: dict[str, Any]) -> None:
+    rows = (_link_rows if document["format"] == DOWNLINK_FORMAT else _ue_rows)(document)
+    labels = document["ap_labels"] + document["ue_labels"]
+    mark = "" if "".join(labels).isascii() else "\ufeff"  # without it Excel misreads UTF-8
+    write_text(path, mark + csv_text(rows))
+
+
+def _link_rows(document: dict[str, Any]) -> list[list[Any]]:
+    """Return a row for each link. A UE or an AP with none has a row with the other side blank."""
+    header = ["drop", "ap", "ap_total_mw", "ue", "pilot", "se", "qos_met", "link_mw", "share"]
+    rows: list[list[Any]] = [[*header, *_GOAL_COLUMNS, "utility_unit", "format_version"]]
+    for number, drop in enumerate(document["drops"], 1):
+        links = np.array(drop["association"], bool)
+        aps = list(zip(document["ap_labels"], drop["ap_total_mw"], strict=True))
+        ues = [
+            [label, drop["pilots"][ue] + 1, drop["se"][ue], int(drop["qos_met"][ue])]
+            for ue, label in enumerate(document["ue_labels"])
+        ]
+        own = [
+            [*aps[ap], *ues[ue], drop["link_mw"][ap][ue], drop["shares"][ap][ue]]
+            for ap, ue in np.argwhere(links)
+        ]
+        own += [[*aps[ap], "", "", "", "", 0, 0] for ap in np.flatnonzero(~links.any(axis=1))]
+        own += [["", "", *ues[ue], 0, 0] for ue in np.flatnonzero(~links.any(axis=0))]
+        totals = [*(drop[key] for key in _GOAL_COLUMNS), document["utility_unit"]]
+        rows += [[number, *row, *totals, DOWNLINK_FORMAT_VERSION] for row in own]
+    return rows
+
+
+def _ue_rows(document: dict[str, Any]) -> list[list[Any]]:
     header = ["drop", "ue", "pilot", "power", "power_mw", "se", "qos_met"]
     # Only another goal adds columns, so programs that read version 1 by position go on working.
     other_goal = document["scenario"]["goal"] != "sum-se"
@@ -109,9 +141,7 @@ def _write_csv(path: Path, document: dict[str, Any]) -> None:
             links = [row[ue] for row in drop["association"]]
             pilot, met = drop["pilots"][ue] + 1, int(drop["qos_met"][ue])
             rows.append([number, label, pilot, *figures, met, *links, *totals, FORMAT_VERSION])
-    labels = document["ap_labels"] + document["ue_labels"]
-    mark = "" if "".join(labels).isascii() else "\ufeff"  # without it Excel misreads UTF-8
-    write_text(path, mark + csv_text(rows))
+    return rows
 
 
 def _write_mat(path: Path, document: dict[str, Any]) -> None:
@@ -121,7 +151,7 @@ def _write_mat(path: Path, document: dict[str, Any]) -> None:
     content["scenario"] = json.dumps(document["scenario"])
     for key in ("ap_labels", "ue_labels", "warnings"):
         content[key] = np.array(document[key], object)
-    for key in (*_PER_DROP, *_TOTALS):
+    for key in [key for key in document["drops"][0] if key != "advice"]:
         stacked = np.stack([np.array(drop[key], float) for drop in document["drops"]], axis=-1)
         content[key] = stacked[..., 0] if stacked.shape[2:] == (1,) else stacked
     content["pilots"] += 1

@@ -15,11 +15,11 @@ class PowerModel(NamedTuple):
     per_load_w: float  # for each bit/s/Hz on an AP's fronthaul
 
     @classmethod
-    def of(cls, scenario: Scenario) -> "PowerModel":
-        """Return the scenario's model."""
+    def of(cls, scenario: Scenario, full_power_mw: float | None = None) -> "PowerModel":
+        """Return the scenario's model. A power factor of 1 is `full_power_mw`, or else a UE's."""
         return cls(
             scenario.num_ues * scenario.ue_circuit_w,
-            scenario.data_power_mw / 1000 / scenario.amplifier_efficiency,
+            (full_power_mw or scenario.data_power_mw) / 1000 / scenario.amplifier_efficiency,
             scenario.num_antennas * scenario.antenna_circuit_w + scenario.fronthaul_fixed_w,
             scenario.fronthaul_w_per_gbps * scenario.bandwidth_hz / 1e9,
         )

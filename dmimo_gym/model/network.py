@@ -9,10 +9,12 @@ from numpy.typing import ArrayLike, NDArray
 
 from dmimo_gym.arrays import Flags, Floats, Integers
 from dmimo_gym.errors import InputError, check_entries, real_array
+from dmimo_gym.model.downlink import downlink_figures
 from dmimo_gym.model.reward import outcome_figures, signal_and_interference
 from dmimo_gym.model.scenario import Scenario
 
 MAX_SNR_DB = 200.0
+_BUDGET_ROUNDING = 1e-6  # shares that were normalised in float32 may sum to this much above 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +36,7 @@ class Outcome:
     fronthaul_load: Floats  # (M,)
     qos_met: Flags  # (T,)
     utility: Any = None  # the goal's own figure; by default the sum SE
-    power_w: Any = None  # what the UEs and the awake APs consume
+    power_w: Any = None  # what the UEs and the awake APs consume, in W
 
     def __post_init__(self) -> None:
         if self.utility is None:
@@ -117,7 +119,7 @@ class Network:
             power: Power factors in [0, 1], (..., T).
         """
         links, factors = checked_decision(association, power, self.scenario)
-        _check_cap(links, self.scenario.max_ues_per_ap)
+        _check_cap("association gives", links, self.scenario.max_ues_per_ap)
         num_aps, num_ues = links.shape[-2:]
         try:
             shape = np.broadcast_shapes(links.shape[:-2], factors.shape[:-1])
@@ -134,10 +136,51 @@ class Network:
         )
         drop = self._gain_by_ue[None], self._pilots[None]
         ratio = signal_and_interference(self.scenario, *drop, *batch)
-        figures = outcome_figures(self.scenario, *ratio, *batch)
-        if not shape:
-            return Outcome(**only_entries(figures))
-        return Outcome(**{name: v.reshape(shape + v.shape[1:]) for name, v in figures.items()})
+        return _outcome(outcome_figures(self.scenario, *ratio, *batch), shape)
+
+    def evaluate_downlink(self, shares: ArrayLike) -> Outcome:
+        r"""Score a downlink decision, or a batch of them.
+
+        With the budget over the noise $p_d$, and $G$, $\gamma$ and $z$ as in the uplink,
+
+        $$\Gamma_t = \frac{G p_d (\sum_m \sqrt{x_{mt} \gamma_{mt}})^2}
+        {G p_d \sum_{k \in P(t), k \ne t} (\sum_m \sqrt{x_{mk} \gamma_{mt}})^2
+        + p_d \sum_m (\beta_{mt} - z_{mt} \gamma_{mt}) \sum_k x_{mk} + 1}$$
+
+        This is maximum ratio (Demir, Björnson and Sanguinetti, 2021), or with
+        `zero_forced_pilots` protective partial zero-forcing (Interdonato et al., 2020). The SE has
+        the uplink's factor of one half.
+
+        Args:
+            shares: The part $x_{mt}$ of its `ap_power_mw` that each AP gives each UE, (..., M, T).
+                A link is on where its share is above 0.
+
+        Returns:
+            What the decision earns. For a batch, every field has the leading axes of `shares`.
+
+        Raises:
+            InputError: If the shape is wrong, a share is negative or not finite, or an AP is over
+                its budget or its cap.
+
+        Examples:
+            >>> network = dmimo_gym.draw_network(dmimo_gym.load_scenario("small"), seed=0)
+            >>> equal = np.full((16, 8), 1 / 8)  # each of 16 APs serves all 8 UEs
+            >>> network.evaluate_downlink(equal).se.shape
+            (8,)
+        """
+        checked = checked_shares(shares, self.scenario)
+        check_budgets(checked, self.scenario)
+        _check_cap("shares give", checked, self.scenario.max_ues_per_ap)
+        by_ue = np.array(checked.swapaxes(-1, -2), np.float64, order="C")
+        batch = by_ue.reshape(1, -1, *self._gain_by_ue.shape)
+        drop = self._gain_by_ue[None], self._pilots[None]
+        return _outcome(downlink_figures(self.scenario, *drop, batch > 0, batch), by_ue.shape[:-2])
+
+
+def _outcome(figures: dict[str, NDArray[Any]], batch_shape: tuple[int, ...]) -> Outcome:
+    if not batch_shape:
+        return Outcome(**only_entries(figures))
+    return Outcome(**{name: v.reshape(batch_shape + v.shape[1:]) for name, v in figures.items()})
 
 
 def trimmed_to_cap(association: ArrayLike, network: Network) -> Flags:
@@ -149,12 +192,11 @@ def trimmed_to_cap(association: ArrayLike, network: Network) -> Flags:
     return links
 
 
-def _check_cap(links: NDArray[Any], cap: int | None) -> None:
+def _check_cap(subject: str, links: NDArray[Any], cap: int | None) -> None:
     if cap is not None and (served := np.count_nonzero(links, axis=-1)).max(initial=0) > cap:
         ap = np.unravel_index(served.argmax(), served.shape)[-1]
         raise InputError(
-            f"association gives AP {ap} (counted from 0) {served.max()} UEs, "
-            f"but max_ues_per_ap is {cap}"
+            f"{subject} AP {ap} (counted from 0) {served.max()} UEs, but max_ues_per_ap is {cap}"
         )
 
 
@@ -208,6 +250,29 @@ def checked_decision(
         check_entries("association", links, (links == 0) | (links == 1), "a link is 0 or 1")
     check_entries("power", factors, (factors >= 0) & (factors <= 1), "a power factor is in [0, 1]")
     return links, factors
+
+
+def checked_shares(shares: ArrayLike, scenario: Scenario) -> NDArray[Any]:
+    """Return downlink shares (..., M, T) as an array, if each is a number of 0 or more."""
+    array, expected = real_array("shares", shares), (scenario.num_aps, scenario.num_ues)
+    if array.shape[-2:] != expected:
+        raise InputError(
+            f"shares has shape {array.shape}, but must be (num_aps, num_ues) = {expected}"
+        )
+    valid = np.isfinite(array) & (array >= 0)
+    check_entries("shares", array, valid, "a share is finite and not negative")
+    return array
+
+
+def check_budgets(shares: NDArray[Any], scenario: Scenario) -> None:
+    """Raise if an AP's shares, of (..., M, T), sum to more than 1."""
+    spent = shares.sum(axis=-1, dtype=np.float64)
+    if spent.max(initial=0) > 1 + _BUDGET_ROUNDING:
+        ap = np.unravel_index(spent.argmax(), spent.shape)[-1]
+        raise InputError(
+            f"AP {ap} (counted from 0) is over its budget: its shares sum to {spent.max():.7g}, "
+            f"but may sum to at most 1, which is ap_power_mw = {scenario.ap_power_mw:g}"
+        )
 
 
 def _read_only(array: NDArray[Any]) -> NDArray[Any]:

@@ -36,9 +36,17 @@ def signal_and_interference(
 
 
 def outcome_figures(
-    scenario: Scenario, signal: Floats, interference: Floats, links: NDArray[Any], power: Floats
+    scenario: Scenario,
+    signal: Floats,
+    interference: Floats,
+    links: NDArray[Any],
+    power: Floats,
+    full_power_mw: float | None = None,
 ) -> dict[str, NDArray[Any]]:
-    """Return the fields of `Outcome` for decisions with these SINRs, with one axis for B x K."""
+    """Return the fields of `Outcome` for decisions with these SINRs, with one axis for B x K.
+
+    `power` (B, K, T) is what is radiated for each UE, in units of `full_power_mw`.
+    """
     count, num_ues = power.shape[0] * power.shape[1], scenario.num_ues
     # A kernel is slow to return arrays or to take named tuples, so it fills a few blocks.
     per_ue, totals = np.zeros((3, count, num_ues)), np.empty((7, count))
@@ -46,7 +54,8 @@ def outcome_figures(
     num_links = np.empty(count, np.int64)
     prices = (scenario.prelog, scenario.link_penalty, scenario.min_se, scenario.qos_penalty)
     blocks = (per_ue, load, qos_met, num_links, totals)
-    _fill_figures(signal, interference, links, power, prices, PowerModel.of(scenario)[:], *blocks)
+    watts = PowerModel.of(scenario, full_power_mw)[:]
+    _fill_figures(signal, interference, links, power, prices, watts, *blocks)
     figures = {
         "reward": totals[0],
         "objective": totals[1],

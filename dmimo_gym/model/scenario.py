@@ -31,6 +31,9 @@ GOAL_NAMES = ("sum-se", "proportional-fair", "max-min", "energy-efficiency")
 FUNCTION_FIELDS = ("propagation", "pilot_assignment", "goal")  # these may name a user's code
 PROBLEM_FIELDS = ("decoding", "zero_forced_pilots", "goal", "max_ues_per_ap")
 EXACT_REPORTS: dict[str, Any] = {"report_error_db": 0.0, "reported_aps": None}
+# Files leave out each group while it has these defaults, and so stay as earlier releases read them.
+_OPTIONAL_GROUPS = (EXACT_REPORTS, {"ap_power_mw": 200.0})
+OPTIONAL_FIELDS = {name: value for group in _OPTIONAL_GROUPS for name, value in group.items()}
 
 _THERMAL_NOISE_MW_PER_HZ = 1.380649e-23 * 290.0 * 1e3
 _PLACED_DEFAULTS = {"area_side_m": None, "wrap_around": False}  # where fixed_aps has positions
@@ -45,6 +48,7 @@ _INTEGER_RANGES = {
 _NUMBER_RANGES = {
     "pilot_power_mw": (1e-9, 1e7),
     "data_power_mw": (1e-9, 1e7),
+    "ap_power_mw": (1e-9, 1e7),
     "bandwidth_hz": (1.0, 1e13),
     "noise_figure_db": (0.0, 200.0),
     "link_penalty": (0.0, 1e6),
@@ -96,6 +100,7 @@ class Scenario:
             independent for each link and step. Rewards use the true gains.
         reported_aps: How many of its highest SNRs each UE reports, after the error, or None for
             all. The rest show as no link.
+        ap_power_mw: Each AP's budget in the downlink, which it shares among its UEs.
     """
 
     num_aps: int = 100
@@ -126,6 +131,7 @@ class Scenario:
     wrap_around: bool = True
     report_error_db: float = 0.0
     reported_aps: int | None = None
+    ap_power_mw: float = 200.0
 
     def __new__(cls, **fields: Any) -> Self:
         for name in fields.keys() - cls.__dataclass_fields__.keys():
@@ -224,13 +230,18 @@ class Scenario:
         return self.data_power_mw / self.noise_power_mw
 
     @cached_property
+    def ap_snr(self) -> float:
+        """An AP's whole downlink budget over noise."""
+        return self.ap_power_mw / self.noise_power_mw
+
+    @cached_property
     def pilot_snr(self) -> float:
         """Energy of a whole pilot sequence over noise."""
         return self.pilot_length * self.pilot_power_mw / self.noise_power_mw
 
     @cached_property
     def prelog(self) -> float:
-        """Share of a coherence block that carries uplink data."""
+        """Share of a coherence block that carries data in one direction."""
         return (1 - self.pilot_length / self.coherence_length) / 2
 
     @cached_property
@@ -254,29 +265,26 @@ class Scenario:
 
     def changes_from(self, base: "Scenario") -> dict[str, Any]:
         """Return the fields that `base.replace` needs to give this scenario, as in `to_dict`."""
-        mine, theirs = self.to_dict(), EXACT_REPORTS | base.to_dict()
+        mine, theirs = OPTIONAL_FIELDS | self.to_dict(), OPTIONAL_FIELDS | base.to_dict()
         if isinstance(self.fixed_aps, tuple):
             theirs["num_aps"] = self.num_aps
         if are_positions(self.fixed_aps) != are_positions(base.fixed_aps):
             usual = _PLACED_DEFAULTS if are_positions(self.fixed_aps) else vars(Scenario)
             theirs |= {name: usual[name] for name in _PLACED_DEFAULTS}
-        return {name: v for name, v in (mine | self._reports).items() if v != theirs[name]}
+        return {name: v for name, v in mine.items() if v != theirs[name]}
 
     def to_dict(self) -> dict[str, Any]:
         """Return the fields as values that JSON can hold, with functions by name.
 
-        The two fields of the reports are left out while both have their defaults, so that such a
-        scenario is stored just as earlier releases store and read it.
+        The two fields of the reports, and `ap_power_mw`, are left out at their defaults, so that
+        such a scenario is stored just as earlier releases store and read it.
         """
-        left_out = EXACT_REPORTS if self._reports == EXACT_REPORTS else {}
+        usual = [g for g in _OPTIONAL_GROUPS if all(getattr(self, k) == v for k, v in g.items())]
+        left_out = {name for group in usual for name in group}
         values = {name: getattr(self, name) for name in SCENARIO_FIELDS if name not in left_out}
         if isinstance(self.fixed_aps, tuple):
             values["fixed_aps"] = [list(position) for position in self.fixed_aps]
         return {name: reference_to(v) if callable(v) else v for name, v in values.items()}
-
-    @property
-    def _reports(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in EXACT_REPORTS}
 
 
 def _check_part(field: str, part: object, names: tuple[str, ...]) -> None:

@@ -8,8 +8,9 @@ from typing import Any, Protocol
 import numpy as np
 
 from dmimo_gym.arrays import Singles
+from dmimo_gym.envs.directions import DOWNLINK, UPLINK
 from dmimo_gym.envs.task import Task, make_env, task_of
-from dmimo_gym.errors import InputError
+from dmimo_gym.errors import DirectionError, InputError
 from dmimo_gym.model.network import Network
 from dmimo_gym.model.scenario import Scenario
 from dmimo_gym.policies.adapters.wrapped.layers import layers_of
@@ -60,12 +61,15 @@ class BatchPolicy(ABC):
     """
 
     kind, chooses_pilots = LEARNED, False
+    directions: tuple[str, ...] = (UPLINK,)  # those that it can play
     pursues_goal = True  # the scenario's, so that a task with a reward of its own gets a warning
     needs_unchanged: tuple[str, ...] = ("observations", "actions")
     recipe: Callable[[Any], Policy] | None = None  # builds it anew, if it came from a name
 
     def __init__(self, env: Any) -> None:
         self._built_for = task = task_of(env)
+        if task.direction.name not in self.directions:
+            raise DirectionError(task.direction.name)
         refuse_changes(env, "this policy", self.needs_unchanged, _PLAY_BARE)
         layers = layers_of(env)
         cores = [] if layers.is_remote else [layers.core]
@@ -132,10 +136,11 @@ class NetworkPolicy(BatchPolicy):
     """A policy from a function of the `Network` that the observation shows.
 
     `decide` returns `(association, power)`, or an object with those two attributes. Where pilots
-    are a decision it may give `pilots` too, as a third item or attribute.
+    are a decision it may give `pilots` too, as a third item or attribute. In the downlink it
+    returns shares (M, T), or an object with the attribute `shares`.
     """
 
-    chooses_pilots = True
+    chooses_pilots, directions = True, (UPLINK, DOWNLINK)
 
     def __init__(self, env: Any, decide: Callable[[Network], Any]) -> None:
         super().__init__(env)
@@ -147,6 +152,13 @@ class NetworkPolicy(BatchPolicy):
 
     def _action(self, network: Network) -> Singles:
         decision = self._decide(network)
+        is_uplink = isinstance(decision, tuple) or hasattr(decision, "power")
+        if self.layout.downlink:
+            if is_uplink:
+                raise DirectionError(DOWNLINK, "a function that returns links and UEs' powers")
+            return self.layout.encode_shares(getattr(decision, "shares", decision))
+        if not is_uplink and isinstance(getattr(decision, "shares", decision), np.ndarray):
+            raise DirectionError(UPLINK, "a function that returns shares")
         if not isinstance(decision, tuple):
             decision = (decision.association, decision.power, getattr(decision, "pilots", None))
         association, power, *rest = decision
@@ -162,7 +174,7 @@ class RandomPolicy(BatchPolicy):
     """Uniform actions, from a generator of its own."""
 
     kind, chooses_pilots, pursues_goal = RULE, True, False
-    needs_unchanged = ("actions",)
+    needs_unchanged, directions = ("actions",), (UPLINK, DOWNLINK)
 
     def __init__(self, env: Any) -> None:
         super().__init__(env)

@@ -57,7 +57,8 @@ class _OnePart(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs,
                 f"wrapper_class={name})"
             )
         gym.Wrapper.__init__(self, env)
-        task = task_of(env)
+        if (task := task_of(env)).downlink:
+            raise InputError(f"{name} is for the uplink, not for {task.env_id}")
         reads = partner or task.choose_pilots or self._reads_observations
         needed = ("observations", "actions") if reads else ("actions",)
         refuse_changes(env, name, needed, f"put them around {name}")

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from dmimo_gym.envs.task import task_of
-from dmimo_gym.errors import InputError, unknown_choice
+from dmimo_gym.errors import DirectionError, InputError, unknown_choice
 from dmimo_gym.importing import import_reference, is_reference
 from dmimo_gym.policies.adapters.adapt import adapt
 from dmimo_gym.policies.base import BatchPolicy, Policy
@@ -69,6 +69,14 @@ def built(source: Any, env: Any, label: str | None = None, /, **options: Any) ->
 
     Its warnings are left in its attribute `warnings`, and speak of it as `label`.
     """
+    try:
+        return _built(source, env, label, options)
+    except DirectionError as error:  # a policy does not know what it is called
+        name = label or (getattr(source, "name", source) if is_named(source) else error.subject)
+        raise DirectionError(error.direction, str(name)) from None
+
+
+def _built(source: Any, env: Any, label: str | None, options: dict[str, Any]) -> Policy:
     task = task_of(env)
     if isinstance(source, SavedModel):
         source = dataclasses.replace(source, options={**source.options, **options})

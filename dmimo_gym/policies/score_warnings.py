@@ -7,7 +7,7 @@ from typing import Any
 from dmimo_gym.envs.ids import part_settings
 from dmimo_gym.envs.task import Task
 from dmimo_gym.model.network import fingerprint
-from dmimo_gym.model.scenario import EXACT_REPORTS, Scenario
+from dmimo_gym.model.scenario import OPTIONAL_FIELDS, Scenario
 
 _LONGEST_VALUE = 40
 
@@ -68,7 +68,7 @@ def _differences(trained_on: Mapping[str, Any], task: Task) -> list[str]:
 def _flat(task: Mapping[str, Any]) -> dict[str, Any]:
     """Return a task's settings in one dict, with tuples as the lists that a file holds."""
     env = {"the environment": task["env"]} if "env" in task else {}
-    settings = {**env, **EXACT_REPORTS, **task["scenario"], **part_settings(task)}
+    settings = {**env, **OPTIONAL_FIELDS, **task["scenario"], **part_settings(task)}
     return json.loads(json.dumps(settings))
 
 

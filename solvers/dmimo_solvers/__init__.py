@@ -1,5 +1,6 @@
 """The paper's optimiser, its baselines, the field's simple rules, and a faster local search."""
 
+from dmimo_solvers import downlink
 from dmimo_solvers.algorithm1.loop import fp, fp_association, fp_converged, fp_power
 from dmimo_solvers.algorithm1.solution import FpSolution, RelaxedSolution
 from dmimo_solvers.baselines.power import max_min, wmmse
@@ -18,6 +19,7 @@ __all__ = [
     "RelaxedSolution",
     "Solution",
     "dcc",
+    "downlink",
     "fp",
     "fp_association",
     "fp_converged",

@@ -50,7 +50,7 @@ def plot_network(
     if decision:
         title += f", {np.count_nonzero(decision.association)} links"
     if decision and marks.scored:
-        outcome = network.evaluate(decision.association, decision.power)
+        outcome = decision.outcome(network)
         missed, words = ~outcome.qos_met, _figures(outcome, scenario)
         title += f", {missed.sum()} below QoS"
     if num_asleep := marks.asleep.sum():
@@ -114,11 +114,20 @@ def _draw_map(
     segments = list(link_segments_m(aps_m, ues_m, decision.association, area))
     width = 0.7 if len(segments) < 1500 else 0.2
     axes.add_collection(LineCollection(segments, colors="0.65", linewidths=width, label="Link"))
-    ues = axes.scatter(*ues_m.T, c=decision.power, cmap="cividis", vmin=0, vmax=1, **look)
-    figure.colorbar(ues, figure.add_axes((0.87, 0.17, 0.025, 0.73)), label="Power factor")
+    power, full, label = _power_of_ues(decision, network.scenario)
+    ues = axes.scatter(*ues_m.T, c=power, cmap="cividis", vmin=0, vmax=full, **look)
+    figure.colorbar(ues, figure.add_axes((0.87, 0.17, 0.025, 0.73)), label=label.replace("\n", " "))
     look |= {"s": 3.5 * size, "edgecolors": _MISSED, "linewidths": 2, "label": "Below QoS"}
     if missed is not None:
         axes.scatter(*ues_m[missed].T, marker="s", facecolors="none", **look)
+
+
+def _power_of_ues(decision: Decision, scenario: Scenario) -> tuple[Floats, float, str]:
+    """Return the power that each UE sends or is sent, the top of its scale, and its label."""
+    if not decision.is_downlink:
+        return decision.power, 1.0, "Power\nfactor"
+    sent_mw = decision.power.sum(axis=0) * scenario.ap_power_mw
+    return sent_mw, sent_mw.max() or 1.0, "Sent to a UE\n(mW)"
 
 
 def _limits_m(area: Area, positions_m: Floats) -> Floats:
@@ -155,15 +164,15 @@ def _draw_heat_map(
     draw_snr(axes, network, 0, lambda label: plot_label(label[:16]))
     axes.set_xlabel("UE" if network.ue_labels else "UE, counted from 0")
     axes.set_ylabel("AP" if network.ap_labels else "AP, counted from 0")
-    above.set(ylabel="Power\nfactor", ylim=(0, 1.3), yticks=(0, 1))
+    power, full, label = _power_of_ues(decision, network.scenario) if decision else ((), 1.0, "")
+    above.bar(range(len(power)), power, color="0.45")
+    above.set(ylabel=label, ylim=(0, 1.3 * full), yticks=(0, float(f"{full:.2g}")))
     aps, ues = np.nonzero(decision.association) if decision else ([], [])
     size = float(np.clip(200 / max(network.gain.shape), 1, 6)) ** 2
     axes.scatter(ues, aps, s=size, color="white", edgecolors="black", linewidths=0.4, label="Link")
-    if decision:
-        above.bar(range(len(decision.power)), decision.power, color="0.45")
     if missed is not None:
         short = np.flatnonzero(missed)
-        above.plot(short, np.full(len(short), 1.15), "x", color=_MISSED, label="Below QoS")
+        above.plot(short, np.full(len(short), 1.15 * full), "x", color=_MISSED, label="Below QoS")
     for resting, look in _resting_aps(marks):
         look |= {"transform": axes.get_yaxis_transform(), "clip_on": False, "s": size, "zorder": 3}
         axes.scatter(np.full(resting.sum(), 1.02), np.flatnonzero(resting), marker="^", **look)

@@ -26,11 +26,7 @@ class SleepParallelEnv(DistMIMOParallelEnv):
     _reader: SceneReader | None = None
 
     def _spaces(self) -> list[tuple[Any, Any]]:
-        each = [ap_spaces() for _ in range(self.scenario.num_aps)]
-        for view, _ in each:  # a model that is trained on it then records its task
-            for name in ("trained_on", "seen_networks"):
-                setattr(view, name, getattr(self.state_space, name))
-        return each
+        return [ap_spaces() for _ in range(self.scenario.num_aps)]
 
     def _views(self, observation: Singles) -> Any:
         task, state = self.tasks_in_play[0], self._simulator.world.state

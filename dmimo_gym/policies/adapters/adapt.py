@@ -6,12 +6,13 @@ from typing import Any
 
 from gymnasium import spaces
 
+from dmimo_gym.envs.ids import DOWNLINK_ID, ENV_TYPES
 from dmimo_gym.envs.layout import Layout
-from dmimo_gym.envs.task import task_of
+from dmimo_gym.envs.task import Task, task_of
 from dmimo_gym.envs.turns.settings import TurnSettings
 from dmimo_gym.envs.turns.view import VIEW_SIZE
 from dmimo_gym.envs.wrappers import DictSpaces
-from dmimo_gym.errors import InputError
+from dmimo_gym.errors import DirectionError, InputError
 from dmimo_gym.policies.adapters.adapted import Adapted, simpler_layouts
 from dmimo_gym.policies.adapters.callables import as_model
 from dmimo_gym.policies.adapters.per_ap import for_all_aps, plays_one_ap
@@ -49,13 +50,16 @@ def adapt(given: Any, env: Any, label: str, saved: SavedModel | None = None) -> 
         return adapt(Wrapped(inside, model.env), env, label)
     trained_in = training_env(model)
     turns = turn_settings(label, model, trained_in, given)
+    around = given.trained_in if isinstance(given, Wrapped) else None
+    recorded = training_record(model, trained_in or around)[0] or (saved and saved.trained_on)
+    _check_direction(recorded, turns, task_of(env), label)
     if isinstance(given, Wrapped) and isinstance(model, BatchPolicy | PerUe | Wrapped | Adapted):
         wrapped, _ = given.around(task_of(env), label)
         refuse_changes(wrapped, label, PLAYED, "pass it without Wrapped")
         return adapt(model, env, label)
     if isinstance(given, Wrapped):
         policy, trained_in = given.adapted_to(env, label), trained_in or given.trained_in
-    elif plays_one_ap(model):
+    elif plays_one_ap(model, task_of(env).layout):
         policy = for_all_aps(model, env, label)
     elif isinstance(given, PerUe):
         policy = _per_ue(model, task_of(env).layout, label)
@@ -76,6 +80,13 @@ def adapt(given: Any, env: Any, label: str, saved: SavedModel | None = None) -> 
         return given
     policy.given, policy.recipe = model, functools.partial(adapt, given, label=label, saved=saved)
     return policy
+
+
+def _check_direction(trained_on: Any, turns: TurnSettings | None, task: Task, label: str) -> None:
+    """Refuse a model of the other direction. Its spaces may fit, as those of `LinksOnly` do."""
+    own = ENV_TYPES.get(trained_on.get("env", "")) if isinstance(trained_on, Mapping) else None
+    if (turns and task.downlink) or (own and own.direction.name != task.direction.name):
+        raise DirectionError(task.direction.name, label)
 
 
 def _has_its_wrappers(model: Any, env: Any) -> bool:
@@ -172,10 +183,16 @@ def _remedy(model: Any, layout: Layout) -> str:
             f"trained on, or play it as {WRAPPED}"
         )
     shape, otherwise = getattr(actions, "shape", None), "Wrapped with the wrapper of its training"
+    if layout.downlink:
+        is_uplink = shape in ((num_ues,), (num_ues * (num_aps + 1),))
+        return "It is an uplink model" if is_uplink else f"Play it as {WRAPPED}"
     if shape == (num_ues,) and isinstance(actions, spaces.Box):
         return f"For power alone, use dmimo_gym.Wrapped(model, dmimo_gym.PowerOnly), or {otherwise}"
     if shape == (num_ues * num_aps,):
-        return f"For links alone, use dmimo_gym.Wrapped(model, dmimo_gym.LinksOnly), or {otherwise}"
+        return (
+            f"For links alone, use dmimo_gym.Wrapped(model, dmimo_gym.LinksOnly), or {otherwise}. "
+            f"A downlink model plays only {DOWNLINK_ID}"
+        )
     if shape == (num_ues * (num_aps + 1 + scenario.pilot_length),):
         return "It chooses pilots too: compare it on DistMIMOPilots-v0"
     return f"Play it as {WRAPPED}"
@@ -187,7 +204,8 @@ def _is_graph_policy(policy: Any) -> bool:
 
 def _takes_named_arrays(model: Any) -> bool:
     actions = spaces_of(model)[1]
-    return isinstance(actions, spaces.Dict) and {"association", "power"} <= actions.keys()
+    keys = actions.keys() if isinstance(actions, spaces.Dict) else set()
+    return {"association", "power"} <= keys or "shares" in keys
 
 
 def _own_warnings(model: Any, policy: Adapted, env: Any, label: str) -> list[str]:

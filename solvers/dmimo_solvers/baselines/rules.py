@@ -31,12 +31,8 @@ def fractional(network: Network, *, exponent: float = 0.5) -> Solution:
 
 def strongest(network: Network, *, num_links: int = 10) -> Solution:
     """Serve each UE by the `num_links` APs with the largest gains, at the power of `fractional`."""
-    check_integer("num_links", num_links, 1, 10**9)
-    association = np.zeros(network.gain.shape, bool)
-    best = np.argsort(-network.gain, axis=0, kind="stable")[:num_links]
-    np.put_along_axis(association, best, True, axis=0)
-    power = fractional_power(network.gain, 0.5)
-    return Solution.of(network, trimmed_to_cap(association, network), power)
+    links = strongest_links(network, num_links)
+    return Solution.of(network, links, fractional_power(network.gain, 0.5))
 
 
 def dcc(network: Network) -> Solution:
@@ -63,6 +59,15 @@ def fractional_power(gain: Floats, exponent: float) -> Floats:
 def all_links(network: Network) -> Flags:
     """Return every link, (M, T), trimmed to any cap."""
     return trimmed_to_cap(np.ones(network.gain.shape, bool), network)
+
+
+def strongest_links(network: Network, num_links: int) -> Flags:
+    """Return each UE's `num_links` strongest links, (M, T), trimmed to any cap."""
+    check_integer("num_links", num_links, 1, 10**9)
+    association = np.zeros(network.gain.shape, bool)
+    best = np.argsort(-network.gain, axis=0, kind="stable")[:num_links]
+    np.put_along_axis(association, best, True, axis=0)
+    return trimmed_to_cap(association, network)
 
 
 def dcc_links(network: Network) -> Flags:

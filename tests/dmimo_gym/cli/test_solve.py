@@ -95,3 +95,32 @@ def test_a_policy_for_another_problem_is_noted_and_a_locked_file_loses_nothing(d
     printed = dmimo("solve g.npy --policy fp --set decoding=lsfd --json --out d.json --overwrite")
     assert json.loads(Path("d-2.json").read_text()) == printed.json
     assert "fp" in printed.json["warnings"][0]
+
+
+def test_each_format_holds_the_downlinks_milliwatts_and_rates(dmimo, tmp_path):
+    (network,) = drops(1, "small", ap_power_mw=500)
+    savemat("in.mat", {"gain": network.gain, "pilots": network.pilots + 1})
+    command = "solve in.mat --downlink --scenario small --set ap_power_mw=500"
+    for name in ("d.json", "d.mat", "d.csv"):
+        ran = dmimo(command, "--policy", "strongest[num_links=1]", "--out", name)
+    expected = dmimo_solvers.downlink.strongest(network, num_links=1)
+    link_mw, se = 500 * expected.shares, expected.outcome.se
+    assert f"{se[3]:.3f}" in ran.out and f"UE4 ({link_mw[:, 3].max():.4g})" in ran.out
+
+    document = json.loads((tmp_path / "d.json").read_text())
+    assert (document["format"], document["format_version"]) == ("dmimo-gym-downlink-decision", 1)
+    for stored in (document["drops"][0], loadmat("d.mat")):
+        np.testing.assert_allclose(stored["link_mw"], link_mw, rtol=1e-5)
+        np.testing.assert_allclose(np.ravel(stored["ap_total_mw"]), link_mw.sum(axis=1), rtol=1e-5)
+        np.testing.assert_allclose(np.ravel(stored["se"]), se, rtol=1e-5)
+    with open("d.csv") as file:
+        rows = list(csv.DictReader(file))
+    assert len({row["ap"] for row in rows}) == 16  # also those with no UE
+    for row in filter(lambda row: row["ue"], rows):
+        ap, ue = int(row["ap"][2:]) - 1, int(row["ue"][2:]) - 1
+        figures = [float(row[key]) for key in ("link_mw", "ap_total_mw", "se")]
+        assert figures == pytest.approx([link_mw[ap, ue], 500, se[ue]], rel=1e-5)
+
+    dmimo(f"{command} --policy fp").assert_refused("fp", "no downlink form")
+    dmimo(f"{command} --choose-pilots").assert_refused("--choose-pilots")
+    dmimo("solve in.mat --set ap_power_mw=500").assert_refused("add --downlink")

@@ -1,0 +1,1 @@
+"""The downlink, as each AP sees and plays it."""
