@@ -18,6 +18,7 @@ plugins:
           options:
             docstring_options: { warnings: false }
             docstring_section_style: list
+            extensions: [docs/site/internal.py]
             heading_level: 3
             members_order: source
             separate_signature: true
