@@ -11,7 +11,15 @@ from numpy.typing import NDArray
 
 
 class InputError(ValueError):
-    """A mistake in what the user gave. The message is one line and names the cause."""
+    """A mistake in what the user gave. The message is one line, and names the cause.
+
+    Examples:
+        >>> try:
+        ...     dmimo_gym.Scenario(num_aps=0)
+        ... except dmimo_gym.InputError as error:
+        ...     print(error)
+        num_aps must be a whole number from 1 to 10,000, not 0
+    """
 
 
 class UnknownKeywordError(InputError, TypeError):
@@ -35,7 +43,16 @@ class MissingExtraError(ImportError):
 
 
 class SolverError(RuntimeError):
-    """A numerical solver failed, so there is no answer to give."""
+    """A numerical solver failed, so there is no answer to give.
+
+    A network on which QoS cannot be met does not raise this: its solution has `feasible` false.
+
+    Examples:
+        >>> network = dmimo_gym.Network(gain=[[1e-10]], pilots=[0])
+        >>> dmimo_solvers.Solution.of(network, np.ones((1, 1), bool), np.array([np.nan]))
+        Traceback (most recent call last):
+        dmimo_gym.errors.SolverError: the solver's powers are not finite
+    """
 
 
 class WorkerError(RuntimeError):

@@ -33,22 +33,33 @@ _NO_PILOTS = f"only the actions of {PILOTS_ID} hold pilots"
 
 
 class Layout:
-    """Converts between flat vectors and networks or decisions. Both have one row for each UE.
+    """Converts between an environment's flat vectors and the model's networks and decisions.
 
-    An observation's row holds the UE's M full-power SNRs, in dB divided by 20, then its one-hot
-    pilot. An action's row holds M entries that switch a link on when above 0, then
-    `2 * power factor - 1`. An environment's other parts add columns after these. In the
-    downlink an action's row has only M entries, and `encode_shares` and `decode_shares` convert it.
+    Get an environment's own from `env.unwrapped.layout`. Its observation and its action each have
+    one row for each UE, as the environment's tables describe. On the downlink, use `encode_shares`
+    and `decode_shares` for the action.
 
-    `encode_action`, `decode_action`, `encode_observation` and `decode_observation` speak AP by UE,
-    like the model. The methods on rows and batches speak UE by AP, like the vectors.
+    The methods named `encode_...` and `decode_...` use matrices that are AP by UE, (M, T), like the
+    model. The others work on batches of rows, and so are UE by AP, (B, T, M).
 
     Args:
-        mobile: Whether an observation's row also has the M links of the last step, and the speed.
-        choose_pilots: Whether an action's row also has an entry for each pilot. The highest wins.
+        scenario: The scenario, which gives the sizes and the noise.
+        mobile: Whether a row of the observation also has the last step's links, and the speed.
+        choose_pilots: Whether a row of the action also has an entry for each pilot.
 
     Attributes:
-        columns, action_columns: Where each named part stands in a row.
+        observation_shape: The observation's rows, as (T, width).
+        action_shape: The action's rows, as (T, width).
+        columns: For each named part of the observation, its slice of a row.
+        action_columns: The same for the action.
+
+    Examples:
+        >>> env = gym.make("DistMIMO-v0", scenario="small")
+        >>> layout = env.unwrapped.layout
+        >>> network = layout.decode_observation(env.reset(seed=0)[0])
+        >>> rule = dmimo_solvers.strongest(network, num_links=2)
+        >>> env.step(layout.encode_action(rule.association, rule.power))[4]["num_links"]
+        16
     """
 
     def __init__(
@@ -92,14 +103,34 @@ class Layout:
 
     @classmethod
     def of_env(cls, env_id: str, scenario: Scenario) -> "Layout":
-        """Return the layout that an environment's id has under `scenario`."""
+        """Return the layout of an environment.
+
+        Args:
+            env_id: Its id, such as "DistMIMOTraffic-v0".
+            scenario: Its scenario.
+
+        Returns:
+            What `env.unwrapped.layout` would be.
+        """
         return cls._of(scenario, ENV_TYPES[env_id].columns, ENV_TYPES[env_id].actions)
 
     @classmethod
     def from_spaces(
         cls, observation_space: Any, action_space: Any, scenario: Scenario | None = None
     ) -> "Layout":
-        """Return the layout that has these spaces. `scenario` gives all but the sizes."""
+        """Work out the layout from an environment's spaces, as a policy class of SB3 must.
+
+        Args:
+            observation_space: The flat observation space.
+            action_space: The flat action space.
+            scenario: All settings but the numbers of APs, UEs and pilots. By default the paper's.
+
+        Returns:
+            The layout that has these spaces.
+
+        Raises:
+            InputError: If they are not the flat spaces of one of our environments.
+        """
         low = np.ravel(getattr(observation_space, "low", [0.0]))
         num_aps = int((low == 0).argmax())  # the first UE's pilot columns follow its SNRs
         num_ues = int((low == SNR.low).sum()) // num_aps if num_aps else 0
@@ -119,36 +150,51 @@ class Layout:
         raise InputError("these are not the flat spaces of a dmimo-gym environment")
 
     def basic(self) -> "Layout":
-        """Return the simplest layout of this direction and scenario, which may be this one."""
+        """Internal: return the simplest layout of this direction and scenario, maybe this."""
         basic = self if self.downlink else Layout(self.scenario)
         return self if (basic.observed, basic.actions) == (self.observed, self.actions) else basic
 
     def without_pilots(self) -> "Layout":
-        """Return this layout with actions that do not choose pilots."""
+        """Internal: return this layout with actions that do not choose pilots."""
         if not self.choose_pilots:
             return self
         actions = [part for part in self.actions if part != PILOT_CHOICE]
         return self._of(self.scenario, self.observed[2:], actions)
 
     def select(self, observation: ArrayLike, other: "Layout") -> Singles:
-        """Return a copy of one flat observation or a batch, with only the columns of `other`."""
+        """Internal: copy one flat observation or a batch, with only the columns of `other`."""
         rows = self.observation_rows(observation)
         chosen = np.concatenate([rows[..., self.columns[name]] for name in other.columns], axis=-1)
         return chosen.reshape(*np.shape(observation)[:-1], -1)
 
     def observation_space(self) -> Box:
-        """Return a new flat observation space."""
+        """Make the observation space.
+
+        Returns:
+            A new flat `Box`, with as many entries as `observation_shape`.
+        """
         low, high = np.empty((2, *self.observation_shape), np.float32)
         for column, place in zip(self.observed, self.columns.values(), strict=True):
             low[:, place], high[:, place] = column.low, column.high
         return Box(low.ravel(), high.ravel())
 
     def action_space(self) -> Box:
-        """Return a new flat action space."""
+        """Make the action space.
+
+        Returns:
+            A new flat `Box` from -1 to 1, with as many entries as `action_shape`.
+        """
         return Box(-1.0, 1.0, (self.action_shape[0] * self.action_shape[1],), np.float32)
 
     def encode_observation(self, network: Network) -> Singles:
-        """Return the flat observation of `network`, with 0 in every other column."""
+        """Turn a network into an observation.
+
+        Args:
+            network: A network of this layout's size.
+
+        Returns:
+            The flat observation, with 0 in every column but the SNRs and the pilots.
+        """
         rows = np.zeros((1, *self.observation_shape), np.float32)
         self.write_channel(
             rows, np.array(network.gain.T, order="C")[None], np.array([network.pilots])
@@ -156,7 +202,17 @@ class Layout:
         return rows.ravel()
 
     def decode_observation(self, observation: ArrayLike) -> Network:
-        """Return the network that one flat observation shows, to float32 precision."""
+        """Turn an observation back into a network.
+
+        Args:
+            observation: One flat observation.
+
+        Returns:
+            The network that it shows, with gains (M, T) to `float32` precision, and no positions.
+
+        Raises:
+            InputError: If it has the wrong shape, is a batch, or is not finite.
+        """
         rows = self.observation_rows(observation)
         if len(rows) != 1:
             raise InputError(f"expected one observation, not a batch of {len(rows)}")
@@ -164,15 +220,34 @@ class Layout:
         return Network(snr[0].T / self.scenario.data_snr, pilots[0], self.scenario)
 
     def decode_last_association(self, observation: ArrayLike) -> Flags:
-        """Return the links (M, T) of the step before: none on a first step, or if not shown."""
+        """Read the links of the previous step from an observation.
+
+        Args:
+            observation: One flat observation.
+
+        Returns:
+            Booleans (M, T). All are false on a first step, and without mobility.
+
+        Raises:
+            InputError: If it has the wrong shape, or is not finite.
+        """
         return self.read_last_links(self.observation_rows(observation))[0].T
 
     def encode_action(
         self, association: ArrayLike, power: ArrayLike, pilots: ArrayLike | None = None
     ) -> Singles:
-        """Return the flat action for an association (..., M, T) and power factors (..., T).
+        """Turn a decision for the uplink into an action.
 
-        `pilots` (..., T) are given exactly when the layout has `choose_pilots`.
+        Args:
+            association: 1 where an AP serves a UE, and otherwise 0, (..., M, T).
+            power: The power factors, from 0 to 1, (..., T).
+            pilots: Each UE's pilot, (..., T). Give them exactly if the layout has `choose_pilots`.
+
+        Returns:
+            The flat action, or a batch of them, (..., n).
+
+        Raises:
+            InputError: If a shape or a value is wrong, or pilots are missing or not wanted.
         """
         self._check_direction(downlink=False)
         links, factors = checked_decision(association, power, self.scenario)
@@ -180,7 +255,18 @@ class Layout:
         return self.encode({"links": by_ue, "power": factors, **self._checked_pilots(pilots)})
 
     def decode_action(self, action: ArrayLike, network: Network) -> tuple[Flags, Floats]:
-        """Return the association (M, T) and power factors (T,) that `action` plays on `network`."""
+        """Work out the decision that an action plays on the uplink.
+
+        Args:
+            action: One flat action.
+            network: The network that it is played on, whose gains settle ties between entries.
+
+        Returns:
+            The association (M, T), within any cap, and the power factors (T,).
+
+        Raises:
+            InputError: If the action has the wrong shape, or holds NaN.
+        """
         gain = np.array(network.gain.T, order="C")[None]
         links, power = self.read_actions(self.action_rows(action), gain)
         return links[0].T, power[0]
@@ -222,14 +308,34 @@ class Layout:
         return decision["power"][0].T
 
     def decode_pilots(self, action: ArrayLike) -> Integers:
-        """Return the pilots (T,) that `action` chooses, in a layout with `choose_pilots`."""
+        """Work out the pilots that an action chooses.
+
+        Args:
+            action: One flat action.
+
+        Returns:
+            Each UE's pilot, (T,).
+
+        Raises:
+            InputError: If the action is not valid, or the layout does not have `choose_pilots`.
+        """
         pilots = self.read_pilots(self.action_rows(action))
         if pilots is None:
             raise InputError(_NO_PILOTS)
         return pilots[0]
 
     def observation_rows(self, observation: ArrayLike) -> Singles:
-        """Check one flat observation or a batch, and return it as (B, T, width)."""
+        """Check observations, and give each UE its row.
+
+        Args:
+            observation: One flat observation, or a batch of B.
+
+        Returns:
+            The rows, (B, T, width), with B = 1 for a single observation.
+
+        Raises:
+            InputError: If it has the wrong shape, or is not finite.
+        """
         array = real_array("observation", observation)
         size = self.observation_shape[0] * self.observation_shape[1]
         if array.ndim not in (1, 2) or array.shape[-1] != size:
@@ -241,7 +347,18 @@ class Layout:
         return array.astype(np.float32, copy=False).reshape(-1, *self.observation_shape)
 
     def action_rows(self, action: ArrayLike, batch: int | None = None) -> Floats:
-        """Check the shape of one flat action, or of a batch, and return it as (B, T, width)."""
+        """Check actions, and give each UE its row.
+
+        Args:
+            action: One flat action, or a batch.
+            batch: The size B of that batch, or None for a single action.
+
+        Returns:
+            The rows, (B, T, width), with B = 1 for a single action.
+
+        Raises:
+            InputError: If it has the wrong shape, or holds NaN.
+        """
         array = real_array("action", action)
         size = self.action_shape[0] * self.action_shape[1]
         expected = (size,) if batch is None else (batch, size)
@@ -259,21 +376,41 @@ class Layout:
         return array.reshape(-1, *self.action_shape)
 
     def write_channel(self, rows: Singles, gain: Floats, pilots: Integers) -> None:
-        """Write gains (B, T, M) and pilots (B, T) into observation rows."""
+        """Write the SNRs and pilots of B networks into observation rows, in place.
+
+        Args:
+            rows: The observation rows, (B, T, width).
+            gain: Linear gains, (B, T, M).
+            pilots: Each UE's pilot, (B, T).
+        """
         log_snr = np.empty(gain.shape, np.float32)
         _fill_bounded_snr(gain.ravel(), self.scenario.data_snr, log_snr.ravel())
         np.log(log_snr, out=log_snr)
         _write_channel(rows, log_snr, pilots, self.scenario.pilot_length)
 
     def read_channel(self, rows: Singles) -> tuple[Floats, Integers]:
-        """Return full-power SNRs (B, T, M) and pilots (B, T) from observation rows."""
+        """Read the SNRs and pilots of B networks.
+
+        Args:
+            rows: Observation rows, (B, T, width).
+
+        Returns:
+            The linear SNRs at full power (B, T, M), and the pilots (B, T).
+        """
         level = rows[..., self.snr_columns].astype(np.float64)
         snr = np.exp(np.minimum(level, _LEVEL_LIMIT - 1e-9) / _LEVEL_PER_NEPER)
         snr[level <= -_LEVEL_LIMIT] = 0.0
         return snr, rows[..., self.pilot_columns].argmax(axis=-1)
 
     def read_last_links(self, rows: Singles) -> Flags:
-        """Return the links (B, T, M) of the step before from observation rows."""
+        """Read the links of the previous step in B networks.
+
+        Args:
+            rows: Observation rows, (B, T, width).
+
+        Returns:
+            Booleans (B, T, M). Without mobility, all are false.
+        """
         if not self.mobile:
             return np.zeros((*rows.shape[:2], self.scenario.num_aps), bool)
         return rows[..., self.last_link_columns] > 0.5
@@ -281,7 +418,16 @@ class Layout:
     def join_actions(
         self, links: Flags, power_entry: ArrayLike, pilots: ArrayLike | None = None
     ) -> Singles:
-        """Return flat actions from links (..., T, M), power entries (..., T) and any pilots."""
+        """Put the parts of actions together.
+
+        Args:
+            links: True for each link that is on, (..., T, M).
+            power_entry: Each UE's `2 * power factor - 1`, (..., T).
+            pilots: Each UE's pilot, (..., T). Give them exactly if the layout has `choose_pilots`.
+
+        Returns:
+            Flat actions, (..., n).
+        """
         self._check_direction(downlink=False)
         entries = [
             LINKS.encode({"links": links}, self.scenario),
@@ -292,7 +438,15 @@ class Layout:
         return self._joined(entries)
 
     def append_pilots(self, actions: ArrayLike, pilots: ArrayLike) -> Floats:
-        """Lengthen flat actions (..., n) of `DistMIMO-v0` by the choice of `pilots` (..., T)."""
+        """Turn actions of `DistMIMO-v0` into those of `DistMIMOPilots-v0`.
+
+        Args:
+            actions: One flat action, or a batch.
+            pilots: Each UE's pilot, (..., T).
+
+        Returns:
+            The flat actions, with `pilot_length` more entries in each UE's row.
+        """
         array = real_array("action", actions)
         batch = len(array) if array.ndim == 2 else None
         rows = Layout(self.scenario).action_rows(array, batch)
@@ -301,37 +455,59 @@ class Layout:
         return np.concatenate([rows, entries], axis=-1).reshape(*array.shape[:-1], -1)
 
     def split_actions(self, actions: Any) -> tuple[Any, Any]:
-        """Return the link entries (B, T, M) and power entries (B, T) of an array or a tensor."""
+        """Take actions apart, without checking them.
+
+        Args:
+            actions: B flat actions, as a NumPy array or a torch tensor.
+
+        Returns:
+            The entries for the links (B, T, M), and those for the powers (B, T).
+        """
         self._check_direction(downlink=False)
         rows, num_aps = actions.reshape(-1, *self.action_shape), self.scenario.num_aps
         return rows[..., :num_aps], rows[..., num_aps]
 
     def read_actions(self, rows: Floats, gain: Floats) -> tuple[Flags, Floats]:
-        """Return links (B, T, M), within any cap, and power factors (B, T) from action rows."""
+        """Work out the decisions that B actions play on the uplink.
+
+        Args:
+            rows: Action rows, (B, T, width).
+            gain: Linear gains, (B, T, M), which settle ties between entries.
+
+        Returns:
+            The links (B, T, M), within any cap, and the power factors (B, T).
+        """
         self._check_direction(downlink=False)
         decision = self.decode(rows, gain)
         self.limit(rows, gain, decision)
         return decision["links"], decision["power"]
 
     def read_pilots(self, rows: Floats) -> Integers | None:
-        """Return the pilots (B, T) that action rows choose, or None without `choose_pilots`."""
+        """Work out the pilots that B actions choose.
+
+        Args:
+            rows: Action rows, (B, T, width).
+
+        Returns:
+            Each UE's pilot (B, T), or None if the layout does not have `choose_pilots`.
+        """
         columns = self.action_columns.get(PILOT_CHOICE.column.name)
         return PILOT_CHOICE.decode(rows, columns)["pilots"] if columns else None
 
     def decode(self, rows: Floats, gain: Floats) -> Arrays:
-        """Return by name what action rows ask for, before `limit`. Gains (B, T, M) break ties."""
+        """Internal: return what action rows ask for, before `limit`. Gains (B, T, M) break ties."""
         decision: Arrays = {}
         for part in self.actions:
             decision |= part.decode(rows, self.action_columns[part.column.name], gain)
         return decision
 
     def limit(self, rows: Floats, gain: Floats, decision: Arrays) -> None:
-        """Bring what `decode` returned within the scenario's limits, in place."""
+        """Internal: bring what `decode` returned within the scenario's limits, in place."""
         for part in self.actions:
             part.limit(rows, gain, self.scenario, decision)
 
     def encode(self, decision: Arrays) -> Singles:
-        """Return the flat actions that `decode` to `decision`, whose batch axes broadcast."""
+        """Internal: return the flat actions that `decode` to `decision`. Batch axes broadcast."""
         return self._joined([part.encode(decision, self.scenario) for part in self.actions])
 
     def _joined(self, entries: list[Singles]) -> Singles:
@@ -342,7 +518,7 @@ class Layout:
         return rows.reshape(*batch, -1)
 
     def write_columns(self, rows: Singles, values: Arrays) -> None:
-        """Write what processes show into observation rows (B, T, width)."""
+        """Internal: write what processes show into observation rows (B, T, width)."""
         for column in self.observed:
             if (shown := values.get(column.name)) is not None:
                 spread = {"ue": np.s_[:, :, None], "ap": np.s_[:, None]}.get(column.per, ...)

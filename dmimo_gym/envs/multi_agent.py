@@ -10,14 +10,37 @@ from dmimo_gym.errors import InputError, check_choices, require_extra
 def parallel_env(
     env: str = STATIC_ID, *, agents: str = "ues", reward: str | None = None, **keywords: Any
 ) -> Any:
-    """Return a PettingZoo `ParallelEnv` with one agent for each UE, or for each AP.
+    """Make a PettingZoo environment, with one agent for each UE or for each AP.
+
+    | `agents` | In | An agent sees | It plays |
+    |---|---|---|---|
+    | "ues" | Any id | Its row of the observation | Its row of the action |
+    | "aps" | `DistMIMOTraffic-v0` | [13 numbers](traffic.md) | 1 to be awake, or 0 to sleep |
+    | "aps" | `DistMIMODownlink-v0` | A row for each UE | Its T entries of the action |
+
+    On the downlink, such a row has the UE's SNR at this AP, its highest SNR at any AP, and its
+    one-hot pilot. `state()` returns the single-agent observation.
 
     Args:
-        env: The id of a Gymnasium environment, such as "DistMIMO-v0".
-        agents: "ues" or "aps". An AP decides whether it sleeps in `DistMIMOTraffic-v0`, and its
-            shares in `DistMIMODownlink-v0`.
-        reward: By default each agent's own ("ue" or "ap"), or "team" for the sum of those.
-        **keywords: Those of that Gymnasium environment.
+        env: The id of any of our environments but `DistMIMOTurns-v0`.
+        agents: "ues" or "aps".
+        reward: By default each agent earns its own part of the single-agent reward ("ue" or "ap").
+            With "team", each earns all of it.
+        **keywords: Those of that environment.
+
+    Returns:
+        A `ParallelEnv` whose agents are named `ue_0`, `ue_1` and so on, or `ap_0` and so on.
+
+    Raises:
+        InputError: If a name or keyword is unknown, or the APs of `env` decide nothing.
+        ImportError: If the extra `multi-agent` is not installed.
+
+    Examples:
+        >>> env = dmimo_gym.parallel_env("DistMIMO-v0", scenario="small")
+        >>> observations, _ = env.reset(seed=0)
+        >>> _, rewards, *_ = env.step({agent: np.ones(17) for agent in env.agents})
+        >>> observations["ue_0"].shape, round(sum(rewards.values()), 1)
+        ((20,), 8.1)
     """
     check_choices("environment", [env], ENV_TYPES)
     forms = {

@@ -17,29 +17,49 @@ from dmimo_gym.model.network import Network, only_entries
 class DistMIMOEnv(TaskHolder, gym.Env[Any, Any]):
     """`DistMIMO-v0`: choose the links and powers of one uplink network.
 
-    An episode is one drop and one decision, and then terminates.
+    An episode is one network of M APs and T UEs, and one decision. It then terminates. The
+    observation and the action are flat `float32` vectors. Reshaped to T rows, each row is one UE's.
 
-    Observation: flat float32. As `(T, M + pilot_length)`, a UE's row holds its full-power SNR at
-    each AP in dB over 20, within [-10, 10], then its pilot, one-hot. With the scenario's
-    `report_error_db` or `reported_aps`, these are the UE's reported SNRs, which also break the
-    action's ties.
+    | Observation: entries of a row | Range | Meaning |
+    |---|---|---|
+    | M | -10 to 10 | The SNR at each AP at full power, in dB, divided by 20. -10 is no link |
+    | `pilot_length` | 0 or 1 | 1 for the UE's pilot |
 
-    Action: flat float32 in [-1, 1], clipped. As `(T, M + 1)`, a link is on where its entry is
-    above 0, and the last entry `a` gives the power factor `(a + 1) / 2`. A UE with no link on gets
-    the AP with its highest entry, the strongest among ties. Then an AP past `max_ues_per_ap` keeps
-    the UEs with the highest entries, the strongest among ties, and a UE left with no AP has an SE
-    of 0.
+    With `report_error_db` or `reported_aps`, the SNRs are those that the UE reports.
 
-    Reward: `utility - link_cost - qos_cost`, all of which `info` holds. The utility is that of the
-    scenario's `goal`, by default the sum SE in bit/s/Hz.
+    | Action: entries of a row | Range | Meaning |
+    |---|---|---|
+    | M | -1 to 1 | The link to that AP is on if the entry is above 0 |
+    | 1 | -1 to 1 | An entry `a` gives the power factor `(a + 1) / 2` |
 
-    Setting `scenario` takes effect at the next reset.
+    Actions are clipped to that range. A UE with no link on gets the AP with its highest entry. An
+    AP with more than `max_ues_per_ap` UEs then keeps those with the highest entries, and a UE that
+    is left with no AP has an SE of 0. Among equal entries, the higher observed SNR wins.
+
+    | Reward: key in `info` | Sign | Meaning |
+    |---|---|---|
+    | `utility` | + | The value of the scenario's `goal`. By default it is the sum SE, in bit/s/Hz |
+    | `link_cost` | - | `link_penalty` for each link that is on |
+    | `qos_cost` | - | `qos_penalty` for each bit/s/Hz by which a UE falls short of `min_se` |
 
     Args:
-        scenario: A name, a TOML path, a `Scenario` or its `to_dict()`.
-        networks: A list of `Network`, or a gain file, from which each reset picks at random.
         render_mode: None, "rgb_array" or "human".
-        **fields: Any `Scenario` field.
+        **keywords: `scenario`, which is a name, a TOML file, a `Scenario` or its `to_dict()`;
+            any field of `Scenario`; and `networks`, which is a list of `Network` or a gain file,
+            from which each reset then picks at random.
+
+    Raises:
+        InputError: If a keyword is unknown or out of range.
+
+    Examples:
+        >>> env = gym.make("DistMIMO-v0", scenario="small")  # 16 APs, 8 UEs and 4 pilots
+        >>> observation, info = env.reset(seed=0)
+        >>> observation.reshape(8, -1).shape
+        (8, 20)
+        >>> every_link_at_full_power = np.ones(8 * 17)
+        >>> observation, reward, terminated, truncated, info = env.step(every_link_at_full_power)
+        >>> round(reward, 1), terminated
+        (8.1, True)
     """
 
     metadata = {"render_modes": RENDER_MODES, "render_fps": RENDER_FPS}  # noqa: RUF012
@@ -68,7 +88,19 @@ class DistMIMOEnv(TaskHolder, gym.Env[Any, Any]):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Singles, dict[str, Any]]:
-        """Draw a network, or play `options={"gain": ..., "pilots": ...}`."""
+        """Start an episode on a new network.
+
+        Args:
+            seed: The same seed always gives the same network. With None, the next one is drawn.
+            options: To play a network of your choice, its linear `"gain"` (M, T) and its
+                `"pilots"` (T,).
+
+        Returns:
+            The flat observation, and `info`.
+
+        Raises:
+            InputError: If an option is unknown, or does not fit the scenario.
+        """
         super().reset(seed=seed)
         info = self._simulator.reset(ONLY, [self.np_random], options)
         self._started = True
@@ -77,7 +109,20 @@ class DistMIMOEnv(TaskHolder, gym.Env[Any, Any]):
         return self._simulator.observations[0].copy(), only_entries(info)
 
     def step(self, action: ArrayLike) -> tuple[Singles, float, bool, bool, dict[str, Any]]:
-        """Play one decision."""
+        """Play one decision.
+
+        Args:
+            action: A flat action, as the tables above describe it.
+
+        Returns:
+            The observation, the reward, whether the episode has terminated, whether it has been
+                truncated, and `info`. That holds the fields of `Outcome`, except `sinr` and
+                `reward`.
+
+        Raises:
+            InputError: If the action has the wrong shape, or holds NaN.
+            ResetNeeded: If `reset` has not been called.
+        """
         self._check_started()
         step = self._simulator.play_one(self.np_random, action)
         if self.render_mode == "human":
@@ -85,7 +130,14 @@ class DistMIMOEnv(TaskHolder, gym.Env[Any, Any]):
         return step
 
     def render(self) -> Any:
-        """Draw the network with the last decision on it."""
+        """Draw the network with the last decision on it.
+
+        Returns:
+            With `render_mode="rgb_array"`, a picture (height, width, 3) of `uint8`. Otherwise None.
+
+        Raises:
+            ResetNeeded: If `reset` has not been called.
+        """
         self._check_started()
         return self._viewer.render(self._simulator, 0)
 
@@ -99,15 +151,41 @@ class DistMIMOEnv(TaskHolder, gym.Env[Any, Any]):
 
 
 class DistMIMOMobileEnv(DistMIMOEnv):
-    """`DistMIMOMobile-v0`: the same decision at every step, while the UEs move.
+    """`DistMIMOMobile-v0`: decide again at every step, while the UEs move.
 
-    An episode is truncated after `episode_steps`. A UE's row of the observation goes on with its
-    M links of the step before, all 0 at first, and its speed in m/s. The reward also subtracts
-    `info["handover_cost"]`: a price for each link that was off in the step before, except on the
-    first step. The channel depends on the seed alone.
+    The channel depends only on the seed. An episode is truncated after `episode_steps`.
 
-    It takes the keywords of `DistMIMO-v0` except `networks`, and `speed_mps`, `step_s`,
-    `handover_cost` and `episode_steps`.
+    | Observation: entries of a UE's row | Meaning |
+    |---|---|
+    | M + `pilot_length` | Those of `DistMIMO-v0` |
+    | M | 1 for each of its links in the previous step. All are 0 at first |
+    | 1 | Its speed in m/s |
+
+    | Action: entries of a UE's row | Meaning |
+    |---|---|
+    | M + 1 | Its links and its power, as in `DistMIMO-v0` |
+
+    | Reward: key in `info` | Sign | Meaning |
+    |---|---|---|
+    | `utility`, `link_cost`, `qos_cost` | +, -, - | As in `DistMIMO-v0` |
+    | `handover_cost` | - | The price of the links that were off in the previous step |
+
+    Args:
+        render_mode: None, "rgb_array" or "human".
+        **keywords: Those of `DistMIMO-v0`, except `networks`. Also `speed_mps` (3), as one number
+            or one for each UE; `step_s` (1); `episode_steps` (50); and `handover_cost` (0.05),
+            the price of one new link. The links of the first step are free.
+
+    Raises:
+        InputError: If a keyword is unknown or out of range.
+
+    Examples:
+        >>> env = gym.make("DistMIMOMobile-v0", scenario="small")
+        >>> _ = env.reset(seed=0)
+        >>> _ = env.step(-np.ones(8 * 17))  # each UE gets only its strongest AP
+        >>> *_, info = env.step(np.ones(8 * 17))  # and now its other 15 too
+        >>> info["num_handovers"], info["handover_cost"]
+        (120, 6.0)
     """
 
     env_id = MOBILE_ID
@@ -116,12 +194,38 @@ class DistMIMOMobileEnv(DistMIMOEnv):
 class DistMIMOPilotsEnv(DistMIMOEnv):
     """`DistMIMOPilots-v0`: choose each UE's pilot too.
 
-    As `(T, M + 1 + pilot_length)`, a UE's row of the action goes on with one entry for each pilot.
-    The highest, the first among ties, is its pilot, and `info["pilots"]` holds them. The
-    observation is that of `DistMIMO-v0`: the pilots that it shows, and those of `network`, are the
-    suggestion of the scenario's rule.
+    An episode is one network and one decision.
 
-    It takes the keywords of `DistMIMO-v0`.
+    | Observation: entries of a UE's row | Meaning |
+    |---|---|
+    | M | Its SNRs, as in `DistMIMO-v0` |
+    | `pilot_length` | 1 for the pilot that the scenario's rule suggests, as `network` has it |
+
+    | Action: entries of a UE's row | Meaning |
+    |---|---|
+    | M + 1 | Its links and its power, as in `DistMIMO-v0` |
+    | `pilot_length` | It uses the pilot with the highest entry, or the first of them in a tie |
+
+    | Reward: key in `info` | Sign | Meaning |
+    |---|---|---|
+    | `utility`, `link_cost`, `qos_cost` | +, -, - | As in `DistMIMO-v0`, with the chosen pilots |
+
+    `info["pilots"]` holds the chosen pilots, (T,).
+
+    Args:
+        render_mode: None, "rgb_array" or "human".
+        **keywords: Those of `DistMIMO-v0`.
+
+    Raises:
+        InputError: If a keyword is unknown or out of range.
+
+    Examples:
+        >>> env = gym.make("DistMIMOPilots-v0", scenario="small")
+        >>> _ = env.reset(seed=0)
+        >>> rows = np.hstack([np.ones((8, 17)), np.tile(np.eye(4), (2, 1))])
+        >>> *_, info = env.step(rows.ravel())
+        >>> info["pilots"]
+        array([0, 1, 2, 3, 0, 1, 2, 3])
     """
 
     env_id = PILOTS_ID
@@ -130,24 +234,47 @@ class DistMIMOPilotsEnv(DistMIMOEnv):
 class DistMIMOTrafficEnv(DistMIMOEnv):
     """`DistMIMOTraffic-v0`: empty the UEs' queues quickly, with few APs awake.
 
-    UEs stand still, and files arrive in their queues, in a way that depends on the seed alone.
-    An episode is truncated after `episode_steps`.
+    The UEs stand still. Files arrive in their queues, in a way that depends only on the seed. An
+    episode is truncated after `episode_steps`. [Traffic](traffic.md) has the rules of a step.
 
-    | Entries of a UE's row of the observation | Meaning |
+    | Observation: entries of a UE's row | Meaning |
     |---|---|
     | M + `pilot_length` | Those of `DistMIMO-v0` |
     | 1 | `log(1 + queue / file_mbit)` |
     | M | The steps that each AP must still wait, divided by `max(wake_steps, 1)` |
 
-    The action is that of `DistMIMO-v0`, except that no UE is given a link unasked. An AP is wanted,
-    and so awake or waking, if any link to it is on, even an idle UE's. A link is used if it is on,
-    its AP's wait is 0, and its UE has a queue and a power above 0. A cap counts the used links.
+    | Action: entries of a UE's row | Meaning |
+    |---|---|
+    | M | The link is on if the entry is above 0. A UE with no link on is not given one |
+    | 1 | Its power, as in `DistMIMO-v0` |
 
-    The reward is `-(delay_ms + energy_price * power_w)`. `info` holds both figures, and
-    `queue_mbit` before the next files arrive. The link price, QoS and `goal` play no part.
+    An AP stays awake, or starts to wake, if any link to it is on, even that of a UE with no data. A
+    link carries data if it is on, its AP's wait is 0, and its UE has data and a power above 0. A
+    cap counts only those links.
 
-    It takes the keywords of `DistMIMO-v0`, and `load_mbps`, `file_mbit`, `step_s`, `wake_steps`,
-    `energy_price` and `episode_steps`.
+    | Reward: key in `info` | Factor | Meaning |
+    |---|---|---|
+    | `delay_ms` | -1 | The sum of the queues, divided by the sum of the UEs' loads |
+    | `power_w` | `-energy_price` | What the UEs consume, and the APs that are awake or waking |
+
+    The link price, QoS and `goal` play no part. `info["queue_mbit"]` holds the queues (T,) before
+    the next files arrive.
+
+    Args:
+        render_mode: None, "rgb_array" or "human".
+        **keywords: Those of `DistMIMO-v0`. Also `load_mbps` (3), as one number or one for each
+            UE; `file_mbit` (2); `step_s` (0.01); `wake_steps` (5); `energy_price` (1), in ms of
+            delay for each W; and `episode_steps` (200).
+
+    Raises:
+        InputError: If a keyword is unknown or out of range.
+
+    Examples:
+        >>> env = gym.make("DistMIMOTraffic-v0", scenario="small")
+        >>> _ = env.reset(seed=0)
+        >>> *_, info = env.step(-np.ones(8 * 17))  # no links, so every AP sleeps
+        >>> info["awake_aps"], round(info["power_w"], 1)  # only the UEs' circuits consume
+        (0, 0.8)
     """
 
     env_id = TRAFFIC_ID
@@ -157,27 +284,31 @@ class DistMIMODownlinkEnv(DistMIMOEnv):
     """`DistMIMODownlink-v0`: share each AP's power among the UEs of one downlink network.
 
     An episode is one drop and one decision, and then terminates. A seed draws the same network as
-    in `DistMIMO-v0`. It takes the same keywords, and `ap_power_mw`: each AP's budget, by default
-    200. The scenario's `decoding` plays no part.
+    in `DistMIMO-v0`. The scenario's `decoding` plays no part.
 
-    | Observation, as `(T, M + pilot_length)` | Meaning |
+    | Observation: entries of a UE's row | Meaning |
     |---|---|
-    | M entries of a UE's row | As in `DistMIMO-v0`: its uplink SNRs in dB, divided by 20 |
-    | `pilot_length` more | Its pilot, one-hot |
+    | M | Its uplink SNRs in dB, divided by 20, as in `DistMIMO-v0` |
+    | `pilot_length` | 1 for its pilot |
 
-    | Action, as `(T, M)` | Meaning |
+    | Action: each of the M entries of a UE's row | Meaning |
     |---|---|
-    | An entry of 0 or less | The link is off. A UE with no link has an SE of 0 |
-    | An entry `a` in (0, 1] | The link asks for the share `a**2` of its AP's budget |
+    | 0 or less | The link to that AP is off. A UE with no link has an SE of 0 |
+    | `a`, above 0 and up to 1 | The link asks for the share `a**2` of that AP's budget |
 
-    An AP past `max_ues_per_ap` keeps the UEs with the highest entries, the strongest among ties.
-    If it is then asked for more than its budget, it scales all its shares down.
+    An AP with more than `max_ues_per_ap` UEs keeps those with the highest entries, or the strongest
+    in a tie. If it is then asked for more than its budget, it scales all its shares down.
 
-    | Part of the reward, in `info` | Meaning |
-    |---|---|
-    | `utility` | The scenario's `goal`, by default the sum SE in bit/s/Hz |
-    | less `link_cost` | `link_penalty` for each link that is on |
-    | less `qos_cost` | `qos_penalty` for each bit/s/Hz by which a UE is below `min_se` |
+    | Reward: key in `info` | Sign | Meaning |
+    |---|---|---|
+    | `utility`, `link_cost`, `qos_cost` | +, -, - | As in `DistMIMO-v0`, with the downlink's SEs |
+
+    Args:
+        render_mode: None, "rgb_array" or "human".
+        **keywords: Those of `DistMIMO-v0`, and `ap_power_mw` (200), which is each AP's budget.
+
+    Raises:
+        InputError: If a keyword is unknown or out of range.
 
     Examples:
         >>> env = gym.make("DistMIMODownlink-v0", scenario="small", ap_power_mw=100)

@@ -30,18 +30,32 @@ WRONG_STATISTICS = (
 
 
 class DistMIMOVectorEnv(TaskHolder, VectorEnv[Singles, Any, Any]):
-    """`num_envs` copies of `DistMIMO-v0`, stepped as one batch.
+    """Many copies of an environment, stepped as one batch. `gym.make_vec` gives one for every id.
 
-    After `reset(seed=s)`, copy `i` plays what the scalar environment plays from seed `s + i`.
-    Setting `scenario` takes effect in each copy at its next reset, automatic or not.
+    Observations, actions and rewards are those of the single environment, with the copies on a new
+    first axis. Setting `scenario` takes effect in each copy at its next reset, automatic or not.
 
     Args:
-        autoreset_mode: An `AutoresetMode` or its name. Under the default, next-step reset, every
-            second step of a one-step episode is a filler with reward 0: prefer `SAME_STEP`.
-        num_threads: Threads that share a batch, which changes no result. By default the
-            available cores, up to four, or one while the scenario runs a user's function, which
-            need not be thread-safe.
-        **keywords: Those of the scalar environment.
+        num_envs: How many copies there are.
+        autoreset_mode: An `AutoresetMode` or its name. By default a reset takes a step of its own,
+            so with episodes of one step, every second step ignores the action and pays 0. Prefer
+            "SAME_STEP".
+        num_threads: How many threads share the batch, which changes no result. The default is the
+            number of cores, up to four. It is one if the scenario calls a function of yours, so
+            that this need not be thread-safe.
+        render_mode: None or "rgb_array".
+        **keywords: Those of the single environment.
+
+    Raises:
+        InputError: If a keyword is unknown or out of range, or the batch has over 200 million
+            links.
+
+    Examples:
+        >>> envs = gym.make_vec("DistMIMO-v0", 3, autoreset_mode="SAME_STEP", scenario="small")
+        >>> observations, _ = envs.reset(seed=0)
+        >>> observations, rewards, *_ = envs.step(np.ones((3, 8 * 17)))
+        >>> observations.shape, rewards.round(1)
+        ((3, 160), array([8.1, 6.5, 7.1]))
     """
 
     env_id: ClassVar[str] = STATIC_ID
@@ -110,7 +124,20 @@ class DistMIMOVectorEnv(TaskHolder, VectorEnv[Singles, Any, Any]):
         seed: int | Sequence[int | None] | None = None,
         options: dict[str, Any] | None = None,
     ) -> tuple[Singles, dict[str, Any]]:
-        """Reset every copy, or those in `options["reset_mask"]`."""
+        """Start a new episode in every copy, or in some.
+
+        Args:
+            seed: With one seed, copy `i` plays what a single environment plays from `seed + i`. A
+                list gives each copy its own.
+            options: Those of the single environment, and `"reset_mask"`: `num_envs` booleans that
+                say which copies to reset.
+
+        Returns:
+            The observations (num_envs, n), and `info` with an array for each key.
+
+        Raises:
+            InputError: If the seeds or the mask have the wrong length, or an option is wrong.
+        """
         options = dict(options or {})
         chosen = np.ones(self.num_envs, bool)
         if "reset_mask" in options:
@@ -136,7 +163,20 @@ class DistMIMOVectorEnv(TaskHolder, VectorEnv[Singles, Any, Any]):
         return self._simulator.observations.copy(), _merged(parts, self.num_envs)
 
     def step(self, actions: Any) -> tuple[Singles, Floats, Flags, Flags, dict[str, Any]]:
-        """Play one action in each copy."""
+        """Play one action in each copy.
+
+        Args:
+            actions: One flat action for each copy, (num_envs, n).
+
+        Returns:
+            The observations, the rewards, whether each episode has terminated, whether it has been
+                truncated, and `info`. Under "SAME_STEP", an episode's last `info` is under
+                `"final_info"`.
+
+        Raises:
+            InputError: If the actions have the wrong shape, or hold NaN.
+            ResetNeeded: Before the first reset, or after an episode's end under "DISABLED".
+        """
         self._check_started()
         simulator, playing = self._simulator, ~self._ended
         if self.autoreset_mode == AutoresetMode.DISABLED and not playing.all():
@@ -163,12 +203,16 @@ class DistMIMOVectorEnv(TaskHolder, VectorEnv[Singles, Any, Any]):
         return observations, rewards, terminated, truncated, infos
 
     def render(self) -> Any:
-        """Return one picture for each copy."""
+        """Draw each copy's network with its last decision.
+
+        Returns:
+            With `render_mode="rgb_array"`, one picture (height, width, 3) for each copy.
+        """
         self._check_started()
         return tuple(self._viewer.render(self._simulator, slot) for slot in range(self.num_envs))
 
     def close_extras(self, **kwargs: Any) -> None:
-        """Stop the threads."""
+        """Internal: stop the threads. Gymnasium's `close` calls this."""
         if pool := getattr(self, "_pools", {}).pop(os.getpid(), None):
             pool.shutdown(wait=False)
 

@@ -16,13 +16,38 @@ from dmimo_gym.model.scenario import Scenario
 
 
 class DictSpaces(gym.Wrapper[dict[str, Any], Any, Any, Any], gym.utils.RecordConstructorArgs):
-    """Observations and actions as dicts of named arrays, AP by UE like the model.
+    """A wrapper that gives observations and actions as dicts of named arrays, AP by UE.
 
-    Observation: `snr_db` (M, T) and `pilots` (T,), and any other columns by their names, such as
-    `last_association` (M, T) and `speed_mps` (T,). Action: `association` (M, T) of 0/1 and
-    `power` (T,) in [0, 1], and where they are a decision `pilots` (T,). A UE with no link gets its
-    strongest AP, and an AP past its cap keeps its strongest UEs. In the downlink the action is
-    `shares` (M, T) alone, and an AP that is asked for more than its budget scales them down.
+    | Observation | Shape | Meaning |
+    |---|---|---|
+    | `snr_db` | (M, T) | The SNRs at full power, in dB |
+    | `pilots` | (T,) | Each UE's pilot |
+    | `last_association`, `speed_mps` | (M, T), (T,) | Only with mobility |
+    | `log_queue`, `wait` | (T,), (M,) | Only with traffic |
+
+    | Action | Shape | Meaning |
+    |---|---|---|
+    | `association` | (M, T) | 1 where an AP serves a UE, and otherwise 0 |
+    | `power` | (T,) | The power factors, from 0 to 1 |
+    | `pilots` | (T,) | Only where they are a decision |
+    | `shares` | (M, T) | On the downlink, the only key: each link's share of its AP's budget |
+
+    Where the environment gives a link to a UE that has none, that is to its strongest AP. An AP
+    with more UEs than its cap keeps the strongest. An AP that is asked for more than its budget
+    scales its shares down.
+
+    Args:
+        env: One of our environments, with its flat spaces.
+
+    Raises:
+        InputError: If `env` is not one of ours.
+
+    Examples:
+        >>> env = dmimo_gym.DictSpaces(gym.make("DistMIMO-v0", scenario="small"))
+        >>> observation, _ = env.reset(seed=0)
+        >>> *_, info = env.step({"association": observation["snr_db"] > 10, "power": np.ones(8)})
+        >>> info["num_links"]
+        22
     """
 
     def __init__(self, env: gym.Env[Any, Any]) -> None:
@@ -39,12 +64,30 @@ class DictSpaces(gym.Wrapper[dict[str, Any], Any, Any, Any], gym.utils.RecordCon
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[dict[str, Any], dict[str, Any]]:
-        """Reset, and name the parts of the observation."""
+        """Start an episode.
+
+        Args:
+            seed: As for the environment.
+            options: As for the environment.
+
+        Returns:
+            The observation as a dict, and `info`.
+        """
         observation, info = self.env.reset(seed=seed, options=options)
         return self.observation(observation), info
 
     def step(self, action: Any) -> tuple[dict[str, Any], Any, bool, bool, dict[str, Any]]:
-        """Play a dict of the decision's parts."""
+        """Play one decision.
+
+        Args:
+            action: A dict with every key of the action space.
+
+        Returns:
+            What the environment returns, with the observation as a dict.
+
+        Raises:
+            InputError: If a key is missing or unknown, or an array has a wrong shape or value.
+        """
         if isinstance(action, Mapping):
             check_choices("action key", action, self._keys)
         if not isinstance(action, Mapping) or len(action) != len(self._keys):
@@ -59,7 +102,14 @@ class DictSpaces(gym.Wrapper[dict[str, Any], Any, Any, Any], gym.utils.RecordCon
         return self.observation(observation), reward, terminated, truncated, info
 
     def observation(self, flat: Any) -> dict[str, Any]:
-        """Name the parts of a flat observation."""
+        """Split a flat observation into its named arrays.
+
+        Args:
+            flat: One observation of the wrapped environment.
+
+        Returns:
+            The arrays of the table above.
+        """
         rows, places = self._layout.observation_rows(flat)[0], self._layout.columns
         return {one.name: _named(one, rows[:, places[one.name]]) for one in self._layout.observed}
 

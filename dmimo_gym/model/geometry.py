@@ -77,10 +77,22 @@ def fill_squared_distances_m2(
 
 
 def wrapped_distance_m(rows_m: ArrayLike, columns_m: ArrayLike, side_m: float | None) -> Floats:
-    """Return the shortest distances (R, C) between positions (R, 2) and (C, 2).
+    r"""Return the distances between two sets of points on a square whose opposite edges are joined.
 
-    The square of `side_m` wraps around. With None the distances are straight. To follow a
-    scenario's `wrap_around`, use `scenario.area.distance_m(rows_m, columns_m)`.
+    Along each axis the distance is $\min(|x|, s - |x|)$, for a difference $x$ and the side $s$. To
+    follow a scenario's `wrap_around`, use `scenario.area.distance_m(rows_m, columns_m)` instead.
+
+    Args:
+        rows_m: The x and y of R points, (R, 2).
+        columns_m: The x and y of C points, (C, 2).
+        side_m: The side of the square. With None, the edges are not joined.
+
+    Returns:
+        The shortest distances in m, (R, C).
+
+    Examples:
+        >>> dmimo_gym.wrapped_distance_m([[10, 0]], [[990, 0], [110, 0]], side_m=1000)
+        array([[ 20., 100.]])
     """
     if side_m is None:
         return Area(0.0, 0.0, 0.0, 0.0, wraps=False).distance_m(rows_m, columns_m)

@@ -19,9 +19,30 @@ _BUDGET_ROUNDING = 1e-6  # shares that were normalised in float32 may sum to thi
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    """What a decision earns. For a batch, every field gains its leading axes.
+    """What a decision earns. For a batch of decisions, every field has the batch's axes in front.
 
-    SEs and loads are in bit/s/Hz. The utility, the costs and the rewards are in the goal's unit.
+    The utility, the costs and the rewards are in the goal's unit, which is bit/s/Hz by default.
+
+    Attributes:
+        sinr: Each UE's SINR, linear, (T,).
+        se: Each UE's spectral efficiency in bit/s/Hz, (T,).
+        sum_se: Their sum.
+        num_links: How many links are on.
+        link_cost: `link_penalty` times that number.
+        objective: `utility - link_cost`.
+        qos_cost: `qos_penalty` times the sum of what the UEs lack to reach `min_se`.
+        reward: `objective - qos_cost`.
+        ue_reward: Each UE's part of the reward, (T,).
+        fronthaul_load: For each AP, the sum of the SEs of the UEs that it serves, (M,).
+        qos_met: Whether each UE reaches `min_se`, (T,).
+        utility: The value of the scenario's goal, which is the sum SE by default.
+        power_w: What the UEs and the APs that are awake consume, in W.
+
+    Examples:
+        >>> network = dmimo_gym.Network(gain=[[1e-10, 4e-10]], pilots=[0, 1])
+        >>> outcome = network.evaluate(association=[[1, 0]], power=[1, 1])
+        >>> outcome.qos_met, outcome.qos_cost  # the second UE has no link
+        (array([ True, False]), 2.0)
     """
 
     sinr: Floats  # (T,), linear
@@ -49,14 +70,26 @@ def only_entries(batch: dict[str, NDArray[Any]]) -> dict[str, Any]:
 
 
 class Network:
-    """Large-scale fading and pilots of one drop. It keeps read-only copies of its arrays.
+    """The gains and pilots of one network, or drop. It keeps read-only copies of its arrays.
 
     Args:
-        gain: Linear gains, AP by UE, (M, T).
-        pilots: Each UE's pilot, counted from 0, (T,).
-        scenario: By default the paper's, at the size of `gain`.
-        ap_positions_m, ue_positions_m: (M, 2) and (T, 2), used only in pictures.
-        ap_labels, ue_labels: Names, used only in output.
+        gain: The large-scale fading between each of M APs and T UEs, (M, T). It is linear, and
+            not divided by the noise. 0 means that the AP does not hear the UE.
+        pilots: Each UE's pilot, numbered from 0, (T,).
+        scenario: All other settings. By default they are the paper's, at the size of `gain`.
+        ap_positions_m: The APs' x and y, (M, 2). They are used only in pictures.
+        ue_positions_m: The same for the UEs, (T, 2).
+        ap_labels: M names, used only in output.
+        ue_labels: T names, used only in output.
+
+    Raises:
+        InputError: If a shape does not fit the scenario, a gain is negative, not finite or gives
+            an SNR above 200 dB, or a pilot is not one of the scenario's.
+
+    Examples:
+        >>> gain_db = np.array([[-100, -120], [-115, -95], [-130, -110]])
+        >>> dmimo_gym.Network(10 ** (gain_db / 10), pilots=[0, 1])
+        <Network: 3 APs, 2 UEs, 5 pilots>
     """
 
     def __init__(
@@ -100,7 +133,18 @@ class Network:
         return f"<Network: {sizes.num_aps} APs, {sizes.num_ues} UEs, {sizes.pilot_length} pilots>"
 
     def replace(self, *, scenario: Scenario, pilots: ArrayLike | None = None) -> "Network":
-        """Return the same gains under another scenario of this size, or with other pilots."""
+        """Return the same gains under another scenario, or with other pilots.
+
+        Args:
+            scenario: A scenario with the same numbers of APs and UEs.
+            pilots: Each UE's new pilot, (T,). By default the pilots stay.
+
+        Returns:
+            A new network, with this one's positions and labels.
+
+        Raises:
+            InputError: If the gains or the pilots do not fit the scenario.
+        """
         return Network(
             self.gain,
             self.pilots if pilots is None else pilots,
@@ -112,11 +156,38 @@ class Network:
         )
 
     def evaluate(self, association: ArrayLike, power: ArrayLike) -> Outcome:
-        """Score a decision, or a batch of them whose leading axes broadcast.
+        r"""Score a decision for the uplink, or a batch of decisions.
+
+        With the paper's receiver, UE $t$ has $\mathrm{SE}_t = w \log_2 (1 + S_t / I_t)$, where
+
+        $$
+        S_t = A^2 p_u \eta_t \left( \sum_m d_{mt} \gamma_{mt} \right)^2,
+        $$
+
+        $$
+        I_t = A^2 p_u \sum_{k \in P(t), k \ne t} \eta_k
+        \left( \sum_m d_{mt} \gamma_{mt} \frac{\beta_{mk}}{\beta_{mt}} \right)^2
+        + A \sum_m d_{mt} \gamma_{mt} \left( p_u \sum_k \eta_k \beta_{mk} + 1 \right).
+        $$
+
+        The source is Khan, Agnihotri and Karthik (arXiv 2402.14693). [The model](model.md) defines
+        the symbols, and [other receivers](tasks.md#receivers) have their own formulas.
 
         Args:
-            association: 1 where an AP serves a UE and 0 elsewhere, (..., M, T).
-            power: Power factors in [0, 1], (..., T).
+            association: $d$: 1 where an AP serves a UE, and otherwise 0, (..., M, T).
+            power: $\eta$: the power factors, from 0 to 1, (..., T). Any leading axes are a batch,
+                and broadcast against those of `association`.
+
+        Returns:
+            The SINRs (..., T), the SEs in bit/s/Hz (..., T), the reward (...) and its parts.
+
+        Raises:
+            InputError: If a shape or a value is wrong, or an AP serves more UEs than the cap.
+
+        Examples:
+            >>> network = dmimo_gym.Network(gain=[[1e-10, 4e-10]], pilots=[0, 1])
+            >>> network.evaluate(association=[[1, 1]], power=[1, 0.25]).se.round(2)
+            array([0.75, 0.76])
         """
         links, factors = checked_decision(association, power, self.scenario)
         _check_cap("association gives", links, self.scenario.max_ues_per_ap)

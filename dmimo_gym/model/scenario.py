@@ -65,42 +65,59 @@ _NUMBER_RANGES = {
 
 @dataclass(frozen=True, kw_only=True)
 class Scenario:
-    """Frozen, validated settings. The defaults are those of Khan et al. (arXiv 2402.14693).
+    """The settings from which networks are drawn and scored. It is checked, and cannot be changed.
 
-    Attributes:
-        num_antennas: Antennas at each AP.
-        pilot_length: Symbols of a coherence block spent on pilots, and so the number of pilots.
-        area_side_m: Side of the square over which APs and UEs are drawn. With positions in
-            `fixed_aps` it is None unless given, and UEs are drawn over the APs' bounding box.
-        data_power_mw: A UE's power at power factor 1.
-        propagation: A model's name, or a function `(ap_positions_m, ue_positions_m, scenario,
-            rng)` that returns linear gains (M, T), or the `module:name` of one.
-        pilot_assignment: A rule's name, or a function `(gain, scenario, rng)` that returns
-            pilots (T,), or the `module:name` of one.
-        link_penalty: Price of a link, in bit/s/Hz.
-        min_se: Minimum spectral efficiency that meets a UE's QoS, in bit/s/Hz.
-        qos_penalty: Reward lost for each bit/s/Hz by which a UE falls short.
-        decoding: How the CPU weighs the APs' outputs: "equal", or "lsfd" for large-scale fading
-            decoding.
-        zero_forced_pilots: How many of its strongest pilots each AP nulls: fewer than
+    The defaults are those of Khan, Agnihotri and Karthik (arXiv 2402.14693).
+
+    Args:
+        num_aps: The number of APs, M.
+        num_ues: The number of UEs, T.
+        num_antennas: The antennas at each AP.
+        pilot_length: The symbols of a coherence block that carry a pilot. There are as many pilots.
+        coherence_length: The symbols of a coherence block.
+        area_side_m: The side of the square in which APs and UEs are drawn. With positions in
+            `fixed_aps` it is None unless given, and UEs are drawn in the APs' bounding box.
+        pilot_power_mw: The power with which each UE sends its pilot.
+        data_power_mw: A UE's largest power for data, which is that at the power factor 1.
+        bandwidth_hz: The bandwidth, which sets the noise power and turns SEs into rates.
+        noise_figure_db: The receivers' noise figure.
+        propagation: "three-slope", "three-slope-correlated" or "urban-microcell". Or a function
+            `(ap_positions_m, ue_positions_m, scenario, rng)` that returns linear gains (M, T),
+            or the `module:name` of one.
+        pilot_assignment: "random", "master-ap" or "greedy". Or a function `(gain, scenario, rng)`
+            that returns pilots (T,), or the `module:name` of one.
+        link_penalty: The price of a link, in the goal's unit, which is bit/s/Hz by default.
+        min_se: The lowest spectral efficiency that meets a UE's QoS, in bit/s/Hz.
+        qos_penalty: The reward that is lost for each bit/s/Hz by which a UE falls short of that.
+        decoding: How the CPU weights the APs' outputs on the uplink: "equal", or "lsfd" for
+            large-scale fading decoding.
+        zero_forced_pilots: How many of its strongest pilots each AP cancels. It must be less than
             `num_antennas`, and at most `pilot_length`. At 0 the APs use maximum ratio.
-        goal: The utility: "sum-se", "proportional-fair", "max-min" or "energy-efficiency", or a
-            function from the UEs' SEs (T,) to a number, or the `module:name` of one.
+        goal: "sum-se", "proportional-fair", "max-min" or "energy-efficiency". Or a function from
+            the UEs' SEs (T,) to a number, or the `module:name` of one.
         max_ues_per_ap: A hard cap on the UEs that one AP serves, or None.
-        amplifier_efficiency: Share of a UE's amplifier power that is radiated.
-        ue_circuit_w: Circuit power of each UE.
-        antenna_circuit_w: Circuit power of each antenna of an AP that is awake.
-        fronthaul_fixed_w: Fronthaul power of each AP that is awake.
-        fronthaul_w_per_gbps: Fronthaul power for the traffic that an AP carries.
-        fixed_aps: One deployment for every drop: a seed, or positions (M, 2) in m, which set
-            `num_aps`. With None each drop draws its own APs. `load_scenario` also takes a file.
+        amplifier_efficiency: The share of an amplifier's consumed power that is radiated.
+        ue_circuit_w: The circuit power of each UE.
+        antenna_circuit_w: The circuit power of each antenna of an AP that is awake.
+        fronthaul_fixed_w: The fronthaul power of each AP that is awake.
+        fronthaul_w_per_gbps: The fronthaul power for the traffic that an AP carries.
+        fixed_aps: The same APs for every drop: a seed, or positions (M, 2) in m, which set
+            `num_aps`. With None, each drop has new APs. `load_scenario` also takes a file.
         wrap_around: Whether the area's opposite edges are joined. It is on by default, but off
             for positions in `fixed_aps`.
-        report_error_db: Standard deviation of the normal error on each SNR that a policy sees,
-            independent for each link and step. Rewards use the true gains.
+        report_error_db: The standard deviation of the normal error on each SNR that a policy sees.
+            It is independent for each link and step. Rewards use the true gains.
         reported_aps: How many of its highest SNRs each UE reports, after the error, or None for
-            all. The rest show as no link.
-        ap_power_mw: Each AP's budget in the downlink, which it shares among its UEs.
+            all. A policy sees the others as "no link".
+        ap_power_mw: Each AP's budget on the downlink, which it shares among its UEs.
+
+    Raises:
+        InputError: If a field is unknown or out of range, or two fields conflict.
+
+    Examples:
+        >>> scenario = dmimo_gym.Scenario(num_aps=150, decoding="lsfd")
+        >>> scenario.replace(min_se=0.5).changes_from(dmimo_gym.Scenario())
+        {'num_aps': 150, 'min_se': 0.5, 'decoding': 'lsfd'}
     """
 
     num_aps: int = 100
@@ -250,10 +267,19 @@ class Scenario:
         return math.expm1(min(self.min_se * math.log(2) / self.prelog, 200.0))
 
     def replace(self, **fields: Any) -> Self:
-        """Return a copy with other values in `fields`.
+        """Return a copy in which some fields have other values.
 
-        New positions in `fixed_aps` set `num_aps`. Where they take the place of drawn APs, or the
-        other way round, `area_side_m` and `wrap_around` return to their defaults unless given.
+        New positions in `fixed_aps` set `num_aps`. If positions take the place of random APs, or
+        the other way round, `area_side_m` and `wrap_around` return to their defaults unless given.
+
+        Args:
+            **fields: The new values, by name.
+
+        Returns:
+            A new scenario. This one is not changed.
+
+        Raises:
+            InputError: If a field is unknown or out of range, or two fields conflict.
         """
         kept = {name: getattr(self, name) for name in SCENARIO_FIELDS}
         placed = are_positions(fields.get("fixed_aps", self.fixed_aps))
@@ -264,7 +290,14 @@ class Scenario:
         return type(self)(**{**kept, **fields})
 
     def changes_from(self, base: "Scenario") -> dict[str, Any]:
-        """Return the fields that `base.replace` needs to give this scenario, as in `to_dict`."""
+        """Say how this scenario differs from another.
+
+        Args:
+            base: The other scenario.
+
+        Returns:
+            The fields that `base.replace` needs to give this scenario, in the form of `to_dict`.
+        """
         mine, theirs = OPTIONAL_FIELDS | self.to_dict(), OPTIONAL_FIELDS | base.to_dict()
         if isinstance(self.fixed_aps, tuple):
             theirs["num_aps"] = self.num_aps
@@ -274,10 +307,12 @@ class Scenario:
         return {name: v for name, v in mine.items() if v != theirs[name]}
 
     def to_dict(self) -> dict[str, Any]:
-        """Return the fields as values that JSON can hold, with functions by name.
+        """Turn the scenario into values that JSON can hold.
 
-        The two fields of the reports, and `ap_power_mw`, are left out at their defaults, so that
-        such a scenario is stored just as earlier releases store and read it.
+        Returns:
+            The fields by name, with each function as its `module:name`. The two fields for reports,
+                and `ap_power_mw`, are left out while they have their defaults, so that earlier
+                releases can read the result.
         """
         usual = [g for g in _OPTIONAL_GROUPS if all(getattr(self, k) == v for k, v in g.items())]
         left_out = {name for group in usual for name in group}

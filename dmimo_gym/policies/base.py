@@ -22,14 +22,28 @@ _PLAY_BARE = "play it on the environment without them, or use compare"
 
 
 class Policy(Protocol):
-    """Anything with the `predict` of a Stable-Baselines3 model.
+    """The type of a policy: anything that has the `predict` of a Stable-Baselines3 model.
 
-    It may also say what it is, through three optional attributes:
+    You need not inherit from this class. A policy may also have these attributes:
 
-    - `kind`: "rule", "optimiser", "learned" (the default) or "hybrid".
-    - `cannot_play(task)`: why it cannot play that task, or None if it can.
-    - `task_notes(task)`: sentences, without their subject, on how it was made for another task.
-      With none, it counts as made for the task.
+    | Attribute | Meaning |
+    |---|---|
+    | `kind` | "rule", "optimiser", "learned" (the default) or "hybrid" |
+    | `cannot_play(task)` | Returns why it cannot play that task, or None if it can |
+    | `task_notes(task)` | Returns notes for the table, such as `["was made for the sum SE"]` |
+
+    A policy with no notes for a task counts as having been made for it.
+
+    Examples:
+        >>> class EveryLink:
+        ...     kind = "rule"
+        ...
+        ...     def predict(self, observation, state=None, episode_start=None, deterministic=True):
+        ...         return np.ones(8 * 17), state
+        >>> env = gym.make("DistMIMO-v0", scenario="small")
+        >>> action, _ = dmimo_gym.make_policy(EveryLink(), env).predict(env.reset(seed=0)[0])
+        >>> env.step(action)[4]["num_links"]
+        128
     """
 
     def predict(
@@ -39,7 +53,17 @@ class Policy(Protocol):
         episode_start: Any = None,
         deterministic: bool = True,
     ) -> tuple[Any, Any]:
-        """Return the action for one flat observation or the actions for a batch, and a state."""
+        """Choose an action.
+
+        Args:
+            observation: One flat observation (n,), or a batch (B, n).
+            state: What the previous call returned as its state. Only a policy with memory uses it.
+            episode_start: For each observation, whether it is the first of its episode.
+            deterministic: Whether to leave out any exploration noise.
+
+        Returns:
+            The flat action, or one for each observation, and the state for the next call.
+        """
 
 
 def kind_of(policy: Any) -> str:
@@ -78,7 +102,17 @@ class BatchPolicy(ABC):
         self.layout = task.layout if self.chooses_pilots else task.layout.without_pilots()
 
     def for_env(self, env: Any) -> Policy:
-        """Return this policy under the settings of `env`."""
+        """Fit this policy to another environment.
+
+        Args:
+            env: One of our environments.
+
+        Returns:
+            This policy if `env` has the same settings, and otherwise a new one for those of `env`.
+
+        Raises:
+            InputError: If a wrapper of `env` changes what this policy sees or does.
+        """
         if all(same_settings(self._built_for, t) for t in [task_of(env), *self._tasks_in_play()]):
             refuse_changes(env, "this policy", self.needs_unchanged, _PLAY_BARE)
             return self
@@ -95,7 +129,20 @@ class BatchPolicy(ABC):
         episode_start: Any = None,
         deterministic: bool = True,
     ) -> tuple[Singles, Any]:
-        """Return the action for one flat observation or the actions for a batch, and `state`."""
+        """Choose an action.
+
+        Args:
+            observation: One flat observation (n,), or a batch (B, n).
+            state: It is returned unchanged.
+            episode_start: It is ignored.
+            deterministic: It is ignored.
+
+        Returns:
+            The flat action, or one for each observation, and `state`.
+
+        Raises:
+            InputError: If the observation has the wrong shape, or a wrapper has rescaled it.
+        """
         rows = self.layout.observation_rows(observation)
         pilots = rows[..., self.layout.pilot_columns]
         if "observations" in self.needs_unchanged and (pilots.min() < 0 or pilots.max() > 1):
@@ -135,9 +182,23 @@ class BatchPolicy(ABC):
 class NetworkPolicy(BatchPolicy):
     """A policy from a function of the `Network` that the observation shows.
 
-    `decide` returns `(association, power)`, or an object with those two attributes. Where pilots
-    are a decision it may give `pilots` too, as a third item or attribute. In the downlink it
-    returns shares (M, T), or an object with the attribute `shares`.
+    Args:
+        env: The environment that it is to play.
+        decide: A function from a `Network` to an association (M, T) and power factors (T,). It
+            returns them as a tuple, or as the attributes `association` and `power`. Where pilots
+            are a decision, it may add `pilots` (T,) in the same way. On the downlink it returns
+            shares (M, T), or an object with the attribute `shares`.
+
+    Raises:
+        InputError: If `env` is not ours, or has wrappers that change observations or actions.
+
+    Examples:
+        >>> def best_ap(network):
+        ...     return network.gain == network.gain.max(axis=0), np.ones(8)
+        >>> env = gym.make("DistMIMO-v0", scenario="small")
+        >>> action, _ = dmimo_gym.NetworkPolicy(env, best_ap).predict(env.reset(seed=0)[0])
+        >>> env.step(action)[4]["num_links"]
+        8
     """
 
     chooses_pilots, directions = True, (UPLINK, DOWNLINK)
@@ -147,6 +208,7 @@ class NetworkPolicy(BatchPolicy):
         self._decide = decide
 
     def act(self, rows: Singles) -> Singles:
+        """Internal: return flat actions (B, n) for observation rows (B, T, width)."""
         networks = (self.layout.decode_observation(one.ravel()) for one in rows)
         return np.stack([self._action(network) for network in networks])
 

@@ -70,19 +70,48 @@ class _OnePart(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs,
         self._starts = True
 
     def reset(self, *, seed: int | None = None, options: Any = None) -> tuple[Any, dict[str, Any]]:
-        """Reset the environment."""
+        """Start an episode.
+
+        Args:
+            seed: As for the environment.
+            options: As for the environment.
+
+        Returns:
+            The environment's flat observation, and `info`.
+        """
         observation, info = self.env.reset(seed=seed, options=options)
         self._observation, self._state, self._starts = copy.copy(observation), None, True
         return observation, info
 
     def step(self, action: Any) -> tuple[Any, Any, bool, bool, dict[str, Any]]:
-        """Play the agent's part."""
+        """Play the agent's part of a decision.
+
+        Args:
+            action: An action from this wrapper's action space.
+
+        Returns:
+            What the environment returns for the whole decision.
+
+        Raises:
+            InputError: If the action has the wrong shape, or holds NaN.
+        """
         observation, *rest = self.env.step(self.action(action))
         self._observation, self._starts = copy.copy(observation), False
         return observation, *rest  # type: ignore[return-value]
 
     def action(self, action: Any) -> Any:
-        """Return the whole flat action for the agent's part of it, on the current observation."""
+        """Complete the agent's part of a decision, for the current observation.
+
+        Args:
+            action: An action from this wrapper's action space.
+
+        Returns:
+            The environment's whole flat action.
+
+        Raises:
+            InputError: If the action has the wrong shape, or holds NaN.
+            ResetNeeded: If `reset` has not been called.
+        """
         if self._observation is None:
             raise ResetNeeded("there is no network yet: call reset() first")
         part = real_array("action", action)
@@ -108,13 +137,24 @@ class _OnePart(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs,
 
 
 class PowerOnly(_OnePart):
-    """The agent decides the powers alone.
+    """A wrapper in which the agent decides only the UEs' powers.
 
-    Action: (T,) in [-1, 1], clipped. An entry `a` gives the power factor `(a + 1) / 2`.
+    The action has T entries, which are clipped to [-1, 1]. An entry `a` gives the power factor
+    `(a + 1) / 2`. The observation and the reward are not changed.
 
     Args:
-        links: "all", or the name of a policy whose links are played, such as "dcc". Under a cap,
-            "all" leaves each AP its strongest UEs.
+        env: A single environment of the uplink.
+        links: "all", or the name of the policy that chooses the links, such as "dcc". With "all"
+            and a cap, each AP keeps its strongest UEs.
+
+    Raises:
+        InputError: If `env` is a batch or has wrappers that are in the way, or the name is unknown.
+
+    Examples:
+        >>> env = dmimo_gym.PowerOnly(gym.make("DistMIMO-v0", scenario="small"), links="dcc")
+        >>> _ = env.reset(seed=0)
+        >>> round(env.step(np.zeros(8))[1], 1)  # every UE at half power
+        8.4
     """
 
     def __init__(self, env: gym.Env[Any, Any], links: str = "all") -> None:
@@ -128,14 +168,25 @@ class PowerOnly(_OnePart):
 
 
 class LinksOnly(_OnePart):
-    """The agent decides the links alone.
+    """A wrapper in which the agent decides only the links.
 
-    Action: (T * M,) in [-1, 1]. As `(T, M)`, a link is on where its entry is above 0. A UE with no
-    link on gets the AP with its highest entry, the strongest among ties.
+    The action has T x M entries in [-1, 1], with a row for each UE. A link is on if its entry is
+    above 0. A UE with no link on gets the AP with its highest entry, or the strongest of them in a
+    tie. The observation and the reward are not changed.
 
     Args:
-        power: "full", or the name of a policy whose powers are played, such as "fractional".
-        binary: Take a `MultiBinary` action, with 1 for a link that is on.
+        env: A single environment of the uplink.
+        power: "full", or the name of the policy that chooses the powers, such as "fractional".
+        binary: Take a `MultiBinary` action instead, with 1 for a link that is on.
+
+    Raises:
+        InputError: If `env` is a batch or has wrappers that are in the way, or the name is unknown.
+
+    Examples:
+        >>> env = dmimo_gym.LinksOnly(gym.make("DistMIMO-v0", scenario="small"), binary=True)
+        >>> _ = env.reset(seed=0)
+        >>> env.step(np.eye(8, 16).ravel())[4]["num_links"]  # AP t serves UE t
+        8
     """
 
     def __init__(self, env: gym.Env[Any, Any], power: str = "full", binary: bool = False) -> None:
@@ -154,13 +205,24 @@ class LinksOnly(_OnePart):
 
 
 class SleepOnly(_OnePart):
-    """The agent decides only which APs are wanted, in `DistMIMOTraffic-v0`.
+    """A wrapper of `DistMIMOTraffic-v0` in which the agent decides only which APs are awake.
 
-    Action: (M,) in [-1, 1]. An AP is wanted where its entry is above 0. A rule gives each
-    backlogged UE fractional power, and its best links among the wanted APs that are ready.
+    The action has M entries in [-1, 1]. An AP stays awake, or starts to wake, if its entry is above
+    0. A rule gives each UE that has data fractional power, and its best links among the APs that
+    are ready. The observation and the reward are not changed.
 
     Args:
-        binary: Take a `MultiBinary` action, with 1 for an AP that is wanted.
+        env: A single `DistMIMOTraffic-v0`.
+        binary: Take a `MultiBinary` action instead, with 1 for an AP that should be awake.
+
+    Raises:
+        InputError: If `env` has no traffic, is a batch, or has wrappers that are in the way.
+
+    Examples:
+        >>> env = dmimo_gym.SleepOnly(gym.make("DistMIMOTraffic-v0", scenario="small"))
+        >>> _ = env.reset(seed=0)
+        >>> env.step(np.where(np.arange(16) < 5, 1, -1))[4]["awake_aps"]
+        5
     """
 
     _reads_observations = True

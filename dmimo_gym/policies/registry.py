@@ -25,21 +25,44 @@ def _registered(group: str) -> dict[str, EntryPoint]:
 
 
 def policy_names() -> list[str]:
-    """Return the names that `make_policy` knows, those of other packages included."""
+    """List the policies that `make_policy` and the commands know by name.
+
+    Returns:
+        The names in alphabetical order, including those that other packages have added.
+
+    Examples:
+        >>> "search" in dmimo_gym.policy_names()
+        True
+    """
     return sorted(_registered("policies"))
 
 
 def make_policy(name: Any, env: Any, **options: Any) -> Policy:
-    """Return a policy for `env` with the `predict` of a Stable-Baselines3 model.
+    """Build a policy for an environment, from a name, a file or an object of yours.
 
     Args:
         name: One of `policy_names()`; the path of a saved model or of a training folder;
-            `module:factory`, for a function or class that takes the environment; or a live
-            policy, to be fitted to `env`. An SB3 `.zip` is a pickle, so load only one from
-            someone you trust.
-        env: A dmimo-gym environment, vectorised or not. The built-in policies refuse wrappers
-            that change observations or actions.
-        **options: The policy's own, which may also follow its name: "generalist[passes=3]".
+            `module:factory`, for a function or class that takes the environment; or a model or
+            function of yours. An SB3 `.zip` can run any code when it is loaded, so take one only
+            from someone you trust.
+        env: One of our environments, single or a batch. Our own policies refuse wrappers that
+            change observations or actions.
+        **options: The policy's own options. They may also follow its name, as in
+            `"generalist[passes=3]"`.
+
+    Returns:
+        An object with the `predict` of a Stable-Baselines3 model.
+
+    Raises:
+        InputError: If the name or an option is unknown, a file cannot be read, or the policy
+            cannot play this environment.
+
+    Examples:
+        >>> env = gym.make("DistMIMO-v0", scenario="small")
+        >>> policy = dmimo_gym.make_policy("strongest", env, num_links=2)
+        >>> action, _ = policy.predict(env.reset(seed=0)[0])
+        >>> env.step(action)[4]["num_links"]  # for 8 UEs
+        16
     """
     if not (is_named(name) or callable(name) or hasattr(name, "predict")):
         raise unknown_choice("policy", name, policy_names())

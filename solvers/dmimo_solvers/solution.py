@@ -11,14 +11,20 @@ from dmimo_gym.arrays import Flags, Floats, Integers
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """A decision, and what it earns.
+    """A solver's decision for one network, and what it earns.
 
     Attributes:
-        association: 0 or 1, (M, T).
-        power: Power factors, (T,).
-        outcome: `network.evaluate(association, power)`.
+        association: 1 where an AP serves a UE, and otherwise 0, (M, T).
+        power: The power factors, from 0 to 1, (T,).
+        outcome: What `network.evaluate(association, power)` returns.
         trace: The objective after each iteration. A simple rule has one entry.
         pilots: The pilots that `outcome` holds for, (T,): the network's, unless they were chosen.
+
+    Examples:
+        >>> network = dmimo_gym.draw_network(dmimo_gym.load_scenario("small"), seed=0)
+        >>> solution = dmimo_solvers.full_power(network)
+        >>> solution.association.shape, solution.feasible, solution.ues_below_qos
+        ((16, 8), True, ())
     """
 
     association: Integers
@@ -46,7 +52,22 @@ class Solution:
         trace: tuple[float, ...] = (),
         **more: Any,
     ) -> Self:
-        """Evaluate a solver's decision."""
+        """Score a decision, and return it as a solution.
+
+        Args:
+            network: The network that it is for.
+            association: True where an AP serves a UE, (M, T).
+            power: The power factors, (T,).
+            trace: The objective after each iteration. By default it holds only the final one.
+            **more: Any other fields, such as `pilots`.
+
+        Returns:
+            The decision with its outcome.
+
+        Raises:
+            SolverError: If a power is not finite.
+            InputError: If `network.evaluate` refuses the decision.
+        """
         if not np.isfinite(power).all():
             raise SolverError("the solver's powers are not finite")
         outcome = network.evaluate(association, power)

@@ -26,17 +26,23 @@ class DistMIMOTurnsEnv(DistMIMOEnv):
     """`DistMIMOTurns-v0`: the problem of `DistMIMO-v0`, in a form that a small MLP can learn.
 
     An episode starts from a rule: fractional power of exponent 0.75, and each UE's 10 best links.
-    The UEs then take turns in the order of their numbers, and each resets its own links and power.
-    A UE's 16 *candidates* are the APs with the highest estimate variance over received power at
-    the start, best first. The spaces are the same for every network.
+    The UEs then take turns in the order of their numbers, and each changes its own links and power.
+    A UE's 16 *candidates* are the APs with the highest variance of the channel estimate,
+    divided by the power that the AP receives at the start. The best comes first. The spaces are the
+    same for every network.
 
-    Reward: the change that the turn makes to the reward of `DistMIMO-v0`. So the return and
-    `info["start_reward"]`, which `reset` gives, add up to what that pays for the final decision.
-    The last step's `info` holds its keys, `start_reward`, `association` (M, T) and `power` (T,).
+    | Reward | Meaning |
+    |---|---|
+    | Of a turn | The change that it makes to the reward of `DistMIMO-v0` |
+    | `info["start_reward"]`, at reset | What `DistMIMO-v0` pays for the starting rule |
+    | That and all turns together | What `DistMIMO-v0` pays for the final decision |
+
+    The last step's `info` has the keys of `DistMIMO-v0`, `start_reward`, and the final
+    `association` (M, T) and `power` (T,).
 
     Action: with `actions="box"`, 17 numbers in [-1, 1], clipped. All zeros change nothing.
 
-    | Entry | Effect |
+    | Action: entry | Effect |
     |---|---|
     | 0 to 15 | Above 0.1 switches that candidate's link on, and below -0.1 switches it off |
     | 16 | Changes the power by 4 dB times the entry, within power factors of 1e-6 and 1 |
@@ -50,7 +56,7 @@ class DistMIMOTurnsEnv(DistMIMOEnv):
     on a scale of `s` dB. First come four blocks with one entry for each candidate. All four are 0
     where there is no such AP, or where it is at its cap without this UE.
 
-    | Entries | Formula | Meaning |
+    | Observation: entries | Formula | Meaning |
     |---|---|---|
     | 0 to 15 | `L(s / i, 1)` | Whether the link brings more signal than interference |
     | 16 to 31 | `L(100 s, 15) / 4` | How much signal it brings |
@@ -67,7 +73,7 @@ class DistMIMOTurnsEnv(DistMIMOEnv):
     and `h`, the sum of `c_k SINR_k / (1 + SINR_k)` over the others, what it does to them. `q` is
     the SINR that gives `min_se`, and w is the other UE with the lowest SINR.
 
-    | Entry | Formula | Meaning |
+    | Observation: entry | Formula | Meaning |
     |---|---|---|
     | 64 | `1 + 2 L(power, 20)` | Its power factor |
     | 65 | `L(SINR_t, 15)` | Its SINR |
@@ -81,9 +87,21 @@ class DistMIMOTurnsEnv(DistMIMOEnv):
     | 75 | From 1 down to -1 | The turns that are left |
 
     Args:
-        rounds: How many turns each UE has, 3 by default.
-        actions: "box" or "discrete".
-        **keywords: Those of `DistMIMO-v0`. A seed draws the same network as there.
+        render_mode: None, "rgb_array" or "human".
+        **keywords: Those of `DistMIMO-v0`, where a seed draws the same network. Also `rounds` (3),
+            the number of turns that each UE has, and `actions`, which is "box" or "discrete".
+
+    Raises:
+        InputError: If a keyword is unknown or out of range.
+
+    Examples:
+        >>> env = gym.make("DistMIMOTurns-v0", scenario="small")
+        >>> view, info = env.reset(seed=0)
+        >>> view.shape, round(info["start_reward"], 1)
+        ((76,), 9.3)
+        >>> _, reward, terminated, _, _ = env.step(np.zeros(17))  # change nothing
+        >>> abs(round(reward, 6)), terminated
+        (0.0, False)
     """
 
     _simulator: TurnSimulator
@@ -95,7 +113,7 @@ class DistMIMOTurnsEnv(DistMIMOEnv):
         return self._simulator.game
 
     def start_on(self, network: Network) -> tuple[Singles, dict[str, Any]]:
-        """Reset to `network`, and show it as it is, whatever the scenario lets a policy see."""
+        """Internal: reset to `network`, and show it as it is, even under imperfect reports."""
         info, self._started = self._simulator.start_on(network, self.np_random), True
         return self.game.views[0].copy(), only_entries(info)
 

@@ -113,7 +113,25 @@ def update_gains(scenario: Scenario, drops: Drops) -> None:
 
 
 def draw_network(scenario: Scenario, seed: int | np.random.Generator | None = None) -> Network:
-    """Draw the network that `DistMIMO-v0` plays after `reset(seed=seed)`."""
+    """Draw a random network: its positions, gains and pilots.
+
+    [The model](model.md#propagation) gives the formulas for the gains, and their sources.
+
+    Args:
+        scenario: The settings. `load_scenario` makes them from a name or a file.
+        seed: A seed or a generator. A seed gives the network that `DistMIMO-v0` plays after
+            `reset(seed=seed)`. With None, every call gives another network.
+
+    Returns:
+        The true network, with linear gains (M, T), pilots (T,) and positions in m.
+
+    Raises:
+        InputError: If your own propagation or pilot function returns a wrong shape or value.
+
+    Examples:
+        >>> dmimo_gym.draw_network(dmimo_gym.Scenario(num_aps=150), seed=0)
+        <Network: 150 APs, 40 UEs, 5 pilots>
+    """
     drops = Drops.empty(scenario, 1)
     draw_drops(scenario, [np.random.default_rng(seed)], drops)
     return drops.network(0, scenario)

@@ -20,11 +20,22 @@ def row_spaces(layout: Layout) -> tuple[Box, Box]:
 
 
 class PerUe:
-    """A policy that lets `model` play every UE, each from its own row as in `parallel_env`.
+    """A policy in which one model plays every UE, each from its own row, as in `parallel_env`.
 
     Args:
-        model: An object with SB3's `predict`, a function, or a torch module. A recurrent model
-            keeps one state for each UE.
+        model: An object with SB3's `predict`, a function, or a torch module. It maps one UE's row
+            of the observation to its row of the action. A recurrent model keeps one state for
+            each UE.
+
+    Raises:
+        InputError: If `model` is none of those.
+
+    Examples:
+        >>> above_10_db = dmimo_gym.PerUe(lambda row: np.append(row[:16] - 0.5, 1))
+        >>> env = gym.make("DistMIMO-v0", scenario="small")
+        >>> action, _ = dmimo_gym.make_policy(above_10_db, env).predict(env.reset(seed=0)[0])
+        >>> action.shape
+        (136,)
     """
 
     def __init__(self, model: Any) -> None:
@@ -38,7 +49,21 @@ class PerUe:
         episode_start: Any = None,
         deterministic: bool = True,
     ) -> tuple[Any, Any]:
-        """Return the action for one flat observation or the actions for a batch, and a state."""
+        """Let the model choose every UE's row of the action.
+
+        Args:
+            observation: One flat observation (n,), or a batch (B, n).
+            state: What the previous call returned as its state.
+            episode_start: For each observation, whether it is the first of its episode.
+            deterministic: Whether to leave out any exploration noise.
+
+        Returns:
+            The flat action, or one for each observation, and the state for the next call.
+
+        Raises:
+            InputError: If the model has no `observation_space`, which tells a row's length. Then
+                use `make_policy(PerUe(model), env)`.
+        """
         if (space := spaces_of(self.model)[0]) is None:
             raise InputError(
                 "the model declares no observation_space, so PerUe cannot tell the rows apart: "

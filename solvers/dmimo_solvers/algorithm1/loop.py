@@ -38,21 +38,37 @@ def fp(
 ) -> FpSolution:
     r"""Optimise links and powers by fractional programming: the paper's Algorithm 1.
 
-    From Khan, Agnihotri and Karthik (arXiv 2402.14693). It maximises
-    $\sum_t \mathrm{SE}_t - \alpha \sum_{m,t} d_{mt}$ subject to QoS, over the powers and the
-    relaxed links in turn, and then rounds the links. Under another receiver, goal or cap it still
-    solves the paper's problem, and that answer is trimmed to the cap and scored on the task.
+    The source is Khan, Agnihotri and Karthik, *Joint AP-UE Association and Power Factor
+    Optimization for Distributed Massive MIMO* (arXiv 2402.14693). The problem is
+
+    $$
+    \max_{d, \eta} \sum_t \mathrm{SE}_t - \alpha \sum_{m,t} d_{mt}
+    \quad \text{such that} \quad \mathrm{SE}_t \ge \mathrm{SE}_{\min}.
+    $$
+
+    It lets each link $d_{mt}$ be any number from 0 to 1, optimises the powers $\eta$ and the links
+    in turn, and then rounds the links. Under another receiver, goal or cap it still solves the
+    paper's problem. That answer is then cut down to the cap, and scored on your task.
 
     Args:
-        backend: What solves the blocks: "numba", with CVXPY as a fallback, or "cvxpy" alone.
+        network: The network, with M APs and T UEs.
+        backend: What solves each step: "numba", with CVXPY as a fallback, or "cvxpy" alone.
         tolerance: Stop when an iteration changes the relaxed objective by at most this share.
-        max_iterations: Stop here at the latest, with `converged` false.
+        max_iterations: Stop after this many at the latest, with `converged` false.
 
     Returns:
-        The association (M, T), the power factors (T,), and the stages before them.
+        The association (M, T), the power factors (T,), what they earn, and the stages before them.
+            If QoS was not met, `feasible` is false.
 
     Raises:
-        SolverError: CVXPY could not solve a block either.
+        InputError: If `network` is not a `Network`, or an option is unknown or out of range.
+        SolverError: If even CVXPY could not solve a step.
+
+    Examples:
+        >>> network = dmimo_gym.draw_network(dmimo_gym.load_scenario("small"), seed=0)
+        >>> solution = dmimo_solvers.fp(network)
+        >>> round(solution.outcome.objective, 1), solution.feasible
+        (9.2, True)
     """
     return alternate(network, True, True, backend, tolerance, max_iterations)
 
@@ -64,10 +80,28 @@ def fp_converged(
     tolerance: float = CONVERGED_TOLERANCE,
     max_iterations: int = CONVERGED_MAX_ITERATIONS,
 ) -> FpSolution:
-    """Algorithm 1 run to convergence: `fp` with a tolerance of 1e-6, and up to 3,000 iterations.
+    """Algorithm 1 run to convergence: `fp` with a much smaller tolerance.
 
-    At the paper's tolerance `fp` stops while its objective is still rising. This goes on along the
-    same iterates, so its trace begins with `fp`'s.
+    At the paper's tolerance, `fp` stops while its objective is still rising. This takes the same
+    steps and then goes on, so its trace begins with that of `fp`.
+
+    Args:
+        network: The network, with M APs and T UEs.
+        backend: As for `fp`.
+        tolerance: As for `fp`, but 1e-6 by default.
+        max_iterations: As for `fp`, but 3,000 by default.
+
+    Returns:
+        The association (M, T), the power factors (T,), what they earn, and the stages before them.
+
+    Raises:
+        InputError: If `network` is not a `Network`, or an option is unknown or out of range.
+        SolverError: If even CVXPY could not solve a step.
+
+    Examples:
+        >>> network = dmimo_gym.draw_network(dmimo_gym.load_scenario("small"), seed=0)
+        >>> dmimo_solvers.fp_converged(network).trace[-1] > dmimo_solvers.fp(network).trace[-1]
+        True
     """
     return alternate(network, True, True, backend, tolerance, max_iterations)
 
@@ -79,7 +113,26 @@ def fp_power(
     tolerance: float = TOLERANCE,
     max_iterations: int = MAX_ITERATIONS,
 ) -> FpSolution:
-    """The paper's baseline c: the power block of `fp` alone, with every AP serving every UE."""
+    """The paper's baseline c: `fp` over the powers alone, with every AP serving every UE.
+
+    Args:
+        network: The network, with M APs and T UEs.
+        backend: As for `fp`.
+        tolerance: As for `fp`.
+        max_iterations: As for `fp`.
+
+    Returns:
+        The association (M, T), the power factors (T,), what they earn, and the stages before them.
+
+    Raises:
+        InputError: If `network` is not a `Network`, or an option is unknown or out of range.
+        SolverError: If even CVXPY could not solve a step.
+
+    Examples:
+        >>> network = dmimo_gym.draw_network(dmimo_gym.load_scenario("small"), seed=0)
+        >>> print(dmimo_solvers.fp_power(network).association.all())
+        True
+    """
     return alternate(network, True, False, backend, tolerance, max_iterations)
 
 
@@ -90,7 +143,26 @@ def fp_association(
     tolerance: float = TOLERANCE,
     max_iterations: int = MAX_ITERATIONS,
 ) -> FpSolution:
-    """The paper's baseline d: the association block of `fp` alone, with every UE at full power."""
+    """The paper's baseline d: `fp` over the links alone, with every UE at full power.
+
+    Args:
+        network: The network, with M APs and T UEs.
+        backend: As for `fp`.
+        tolerance: As for `fp`.
+        max_iterations: As for `fp`.
+
+    Returns:
+        The association (M, T), the power factors (T,), what they earn, and the stages before them.
+
+    Raises:
+        InputError: If `network` is not a `Network`, or an option is unknown or out of range.
+        SolverError: If even CVXPY could not solve a step.
+
+    Examples:
+        >>> network = dmimo_gym.draw_network(dmimo_gym.load_scenario("small"), seed=0)
+        >>> dmimo_solvers.fp_association(network).power
+        array([1., 1., 1., 1., 1., 1., 1., 1.])
+    """
     return alternate(network, False, True, backend, tolerance, max_iterations)
 
 

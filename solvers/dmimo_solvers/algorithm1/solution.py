@@ -8,12 +8,20 @@ from dmimo_solvers.solution import Solution
 
 @dataclass(frozen=True, eq=False)
 class RelaxedSolution:
-    """Algorithm 1's last iterate, as the paper's problem scores it.
+    """Algorithm 1's last iterate, before its links are rounded. The paper's problem scores it.
 
     Attributes:
-        association: In [0, 1], (M, T).
-        power: Power factors, (T,).
-        se: In bit/s/Hz, like the sum SE and the objective, (T,).
+        association: Each link as a number from 0 to 1, (M, T).
+        power: The power factors, (T,).
+        se: Each UE's SE in bit/s/Hz, (T,).
+        sum_se: Their sum.
+        objective: The sum SE minus the price of the links, in bit/s/Hz.
+
+    Examples:
+        >>> network = dmimo_gym.draw_network(dmimo_gym.load_scenario("small"), seed=0)
+        >>> solution = dmimo_solvers.fp(network)
+        >>> solution.relaxed.objective == solution.trace[-1]
+        True
     """
 
     association: Floats
@@ -25,13 +33,19 @@ class RelaxedSolution:
 
 @dataclass(frozen=True, eq=False)
 class FpSolution(Solution):
-    """Algorithm 1's answer, with the stages before it. Its trace is of the relaxed objective.
+    """A `Solution` of Algorithm 1, with the stages before it. `trace` is of the relaxed objective.
 
     Attributes:
-        relaxed: Before rounding.
-        unrepaired: After rounding, before QoS is repaired.
-        converged: False if the iteration limit came before the tolerance.
-        fallbacks: How many blocks CVXPY solved because the compiled method did not.
+        relaxed: The decision before its links were rounded.
+        unrepaired: The decision after rounding, but before any QoS that this broke was repaired.
+        converged: False if it reached the limit on iterations before the tolerance.
+        fallbacks: How many steps CVXPY had to solve because the compiled method failed.
+
+    Examples:
+        >>> network = dmimo_gym.draw_network(dmimo_gym.load_scenario("small"), seed=0)
+        >>> solution = dmimo_solvers.fp(network)
+        >>> solution.converged, solution.fallbacks
+        (True, 0)
     """
 
     relaxed: RelaxedSolution

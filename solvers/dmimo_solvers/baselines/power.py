@@ -17,17 +17,29 @@ _UPDATES_PER_ROUND = 25  # LSFD weights cost as much as this many updates of the
 
 
 def max_min(network: Network) -> Solution:
-    r"""Maximise the minimum SE over the powers, with every AP serving every UE.
+    r"""Maximise the lowest SE over the powers, with every AP serving every UE.
 
-    It solves $\max_{0 \le \eta \le 1} \min_t \Gamma_t$ exactly, by bisection on a common SINR. With
-    LSFD it alternates that with the best weights. Each UE's interference under its best weights is
-    a standard interference function, so the only fixed point is the joint optimum.
+    It solves $\max_{0 \le \eta \le 1} \min_t \mathrm{SINR}_t$ exactly, by bisection on a common
+    SINR, as in Ngo et al., *Cell-free massive MIMO versus small cells* (2017). With LSFD it
+    alternates that with the best weights. Each UE's interference under its best weights is a
+    standard interference function, so the only fixed point is the joint optimum.
 
     Under a cap each AP first keeps its strongest UEs. A UE that is then left with no AP is switched
     off, and like a UE that no AP hears, it does not count towards the minimum.
 
+    Args:
+        network: The network, with M APs and T UEs.
+
     Returns:
-        The association (M, T) and the power factors (T,).
+        The association (M, T), the power factors (T,), and what they earn.
+
+    Raises:
+        InputError: If `network` is not a `Network`.
+
+    Examples:
+        >>> network = dmimo_gym.draw_network(dmimo_gym.load_scenario("small"), seed=0)
+        >>> dmimo_solvers.max_min(network).outcome.se.round(2)  # all UEs get the same
+        array([1.13, 1.13, 1.13, 1.13, 1.13, 1.13, 1.13, 1.13])
     """
     problem, association = Problem(network), rules.all_links(network)
     links, adaptive = np.ascontiguousarray(association.T), receiver_of(network.scenario).adaptive
@@ -42,19 +54,31 @@ def max_min(network: Network) -> Solution:
 
 
 def wmmse(network: Network, *, tolerance: float = 1e-7, max_rounds: int = 1000) -> Solution:
-    r"""Maximise the sum SE over the powers by weighted MMSE, on the clusters of `dcc`.
+    r"""Maximise the sum SE over the powers by weighted MMSE, on the links of `dcc`.
 
-    This is Algorithm 7.2 of Demir, Björnson and Sanguinetti, from full power. It climbs
-    $\sum_t \log(1 + \Gamma_t)$ to a local maximum, and takes no account of QoS. With LSFD the
-    weights are refreshed after each round of 25 updates. A cap trims the clusters first.
+    This is Algorithm 7.2 of Demir, Björnson and Sanguinetti, *Foundations of User-Centric Cell-Free
+    Massive MIMO* (2021), started from full power. It raises $\sum_t \log(1 + \mathrm{SINR}_t)$ to a
+    local maximum, and ignores QoS. A round is 25 updates of the powers. With LSFD, the weights are
+    worked out again after each round. Under a cap, each AP first keeps its strongest UEs.
 
     Args:
+        network: The network, with M APs and T UEs.
         tolerance: Stop when a round raises the sum SE by at most this share.
-        max_rounds: Stop here at the latest.
+        max_rounds: Stop after this many rounds at the latest.
 
     Returns:
-        The association (M, T) and the power factors (T,). The trace has the sum SE less the price
-        of the links after each round, in bit/s/Hz.
+        The association (M, T), the power factors (T,), and what they earn. `trace` has the sum SE
+            minus the price of the links after each round, in bit/s/Hz.
+
+    Raises:
+        InputError: If `network` is not a `Network`, or an option is out of range.
+
+    Examples:
+        >>> network = dmimo_gym.draw_network(dmimo_gym.load_scenario("small"), seed=0)
+        >>> for solve in (dmimo_solvers.dcc, dmimo_solvers.wmmse):
+        ...     print(round(solve(network).outcome.sum_se, 1))
+        9.2
+        9.7
     """
     check_number("tolerance", tolerance, 0, 1)
     check_integer("max_rounds", max_rounds, 1, 10**6)

@@ -27,15 +27,40 @@ def search(
     start: Start | None = None,
     choose_pilots: bool = False,
 ) -> Solution:
-    """Maximise the scenario's objective under QoS, or its reward where QoS cannot be met.
+    r"""Optimise the uplink's links and powers by local search, for any receiver, goal and cap.
+
+    For the scenario's utility $U$, the problem is
+
+    $$
+    \max_{d, \eta} U - \alpha \sum_{m,t} d_{mt}
+    \quad \text{such that} \quad \mathrm{SE}_t \ge \mathrm{SE}_{\min}.
+    $$
+
+    If it finds no way to meet that QoS, it maximises the reward instead. It alternates between
+    switching single links and Newton's method on the powers, and ends at a local optimum. The
+    method is our own: see [Local search](search.md).
 
     Args:
-        fixed_association: Keep these links, (M, T), and search only the rest.
+        network: The network, with M APs and T UEs.
+        fixed_association: Keep these links, (M, T) of 0 and 1, and search only the rest.
         fixed_power: Keep these power factors, (T,).
-        start: Climb from this `Solution` or `(association, power)`. The answer never has a lower
-            reward, unless that is the price of meeting QoS where the start does not.
-        choose_pilots: Choose the pilots too, and return them as `solution.pilots`. They start
-            from the start's, which a tuple gives as a third entry, or else from the network's.
+        start: Begin at this `Solution` or `(association, power)`. The answer's reward is never
+            lower, unless that is the price of meeting QoS where the start does not.
+        choose_pilots: Choose the pilots too, and return them as `solution.pilots`. It begins with
+            the pilots of `start`, which a tuple gives as a third entry, or else of the network.
+
+    Returns:
+        The association (M, T), the power factors (T,), the pilots (T,), and what they earn. If QoS
+            was not met, `feasible` is false.
+
+    Raises:
+        InputError: If an array has the wrong shape or values, or given links break the cap.
+
+    Examples:
+        >>> network = dmimo_gym.draw_network(dmimo_gym.load_scenario("small"), seed=0)
+        >>> solution = dmimo_solvers.search(network)
+        >>> round(solution.outcome.objective, 1), solution.feasible
+        (9.7, True)
     """
     return _search(network, fixed_association, fixed_power, start, choose_pilots)
 
@@ -50,10 +75,30 @@ def search_deep(
     start: Start | None = None,
     choose_pilots: bool = False,
 ) -> Solution:
-    """Go on from `search`, which describes the last four arguments, with random restarts.
+    """Run `search`, and then try to improve its answer with random restarts.
+
+    Each restart makes a random change to the best decision so far, and searches on from there.
 
     Args:
-        restarts: How often to shake the best decision and climb again. Time grows in proportion.
+        network: The network, with M APs and T UEs.
+        restarts: How many restarts to make. The time grows in proportion.
+        seed: The seed of the random changes.
+        fixed_association: As for `search`.
+        fixed_power: As for `search`.
+        start: As for `search`.
+        choose_pilots: As for `search`.
+
+    Returns:
+        The association (M, T), the power factors (T,), the pilots (T,), and what they earn.
+
+    Raises:
+        InputError: As for `search`, or if `restarts` or `seed` is not a whole number from 0 up.
+
+    Examples:
+        >>> network = dmimo_gym.draw_network(dmimo_gym.load_scenario("small"), seed=0)
+        >>> deep = dmimo_solvers.search_deep(network, restarts=10)
+        >>> deep.outcome.reward >= dmimo_solvers.search(network).outcome.reward
+        True
     """
     restarts = check_integer("restarts", restarts, 0, 10**6)
     seed = check_integer("seed", seed, 0, 2**128)
@@ -61,7 +106,25 @@ def search_deep(
 
 
 def search_power(network: Network) -> Solution:
-    """Power control to a local optimum, on all APs or on all that the cap leaves."""
+    """Run `search` over the powers alone, with every AP serving every UE.
+
+    Under a cap, each AP first keeps its strongest UEs.
+
+    Args:
+        network: The network, with M APs and T UEs.
+
+    Returns:
+        The association (M, T), the power factors (T,), and what they earn.
+
+    Raises:
+        InputError: If `network` is not a `Network`.
+
+    Examples:
+        >>> network = dmimo_gym.draw_network(dmimo_gym.load_scenario("small"), seed=0)
+        >>> outcome = dmimo_solvers.search_power(network).outcome
+        >>> outcome.num_links, round(outcome.objective, 1)
+        (128, 9.3)
+    """
     every_link = np.ones(Problem(network).network.gain.shape, bool)
     return search(network, fixed_association=trimmed_to_cap(every_link, network))
 
@@ -73,13 +136,33 @@ def search_handover(
     new_link_price: float = 0.01,
     start: Start | None = None,
 ) -> Solution:
-    """Search from the last association (M, T), charging `new_link_price` for a link not in it.
+    """Run `search` from the last step's association, with an extra price on each new link.
 
-    A link that is kept is credited with a fifth of that.
+    A link that is kept gets a bonus of a fifth of that price, since a dropped link may soon be
+    wanted again. A UE that had no link pays nothing extra.
 
     Args:
-        start: Climb from this decision instead, and from the last association only if that does
-            not meet QoS.
+        network: The network as it is now, with M APs and T UEs.
+        last_association: The links of the step before, (M, T) of 0 and 1.
+        new_link_price: The extra price, in the reward's unit. The default is a fifth of the
+            default `handover_cost`, because a new link earns for several steps.
+        start: Begin at this decision instead. The last association is then tried only if that
+            does not lead to QoS being met.
+
+    Returns:
+        The association (M, T), the power factors (T,), and what they earn without the extra prices.
+
+    Raises:
+        InputError: If an array has the wrong shape or values, or the price is negative.
+
+    Examples:
+        At a high price, it adds no link.
+
+        >>> network = dmimo_gym.draw_network(dmimo_gym.load_scenario("small"), seed=0)
+        >>> last = dmimo_solvers.dcc(network).association
+        >>> solution = dmimo_solvers.search_handover(network, last, new_link_price=10)
+        >>> print((solution.association > last).sum())
+        0
     """
     space = SearchSpace.of(Problem(network))
     last = _links("last_association", last_association, network)

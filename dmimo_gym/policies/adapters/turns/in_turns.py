@@ -10,23 +10,29 @@ from dmimo_gym.policies.adapters.wrapped.layers import layers_of, single_spaces
 
 
 class InTurns:
-    """A policy for `DistMIMO-v0` that lets `policy` play every turn of `DistMIMOTurns-v0`.
+    """A policy for `DistMIMO-v0` that lets your policy play every turn of `DistMIMOTurns-v0`.
 
-    Its decision time is that of all its turns. An SB3 model or zip that was trained in turns is
-    recognised without this.
+    Give it to `compare`, `benchmark` or `make_policy`. Its decision time is that of all its turns.
+    An SB3 model or zip that was trained in turns is recognised without this.
 
     Args:
-        policy: A function from one turn's observation to its action, a torch module from a batch
-            to a batch, an object with SB3's `predict`, or a `Wrapped` one of those.
-        rounds, actions: As for the environment. By default those that a model records of its
-            training, or else the environment's defaults.
+        policy: A function from one turn's observation (76,) to its action, a torch module from a
+            batch to a batch, an object with SB3's `predict`, or one of those in `Wrapped`.
+        rounds: As for the environment. By default it is what the model has recorded of its
+            training, or else 3.
+        actions: As for the environment. By default it is what the model has recorded, or "box".
 
-    Example:
-        ```python
-        # Use the links that bring more signal than interference, and keep the power.
-        mine = InTurns(lambda view: np.append(view[:16], 0))
-        print(compare({"mine": mine}, drops=10))
-        ```
+    Raises:
+        InputError: If `policy` is none of those, or `rounds` or `actions` is not valid.
+
+    Examples:
+        Use the links that bring more signal than interference, and keep the power.
+
+        >>> mine = dmimo_gym.InTurns(lambda view: np.append(view[:16], 0))
+        >>> env = gym.make("DistMIMO-v0", scenario="small")
+        >>> action, _ = dmimo_gym.make_policy(mine, env).predict(env.reset(seed=0)[0])
+        >>> round(env.step(action)[1], 1)
+        9.7
     """
 
     def __init__(
@@ -38,7 +44,7 @@ class InTurns:
         TurnSettings(**self.settings)
 
     def predict(self, *arguments: Any, **keywords: Any) -> tuple[Any, Any]:
-        """Raise, since a flat observation does not tell the network's size."""
+        """Internal: raise, since a flat observation does not tell the network's size."""
         raise InputError("this InTurns has no environment yet: play make_policy(InTurns(...), env)")
 
 

@@ -23,7 +23,23 @@ _MOST_STEPS_PER_TURN = 1000
 
 
 class TurnsStart(NetworkPolicy):
-    """The rule from which `DistMIMOTurns-v0` starts. Tables show it beside an agent in turns."""
+    """The rule from which `DistMIMOTurns-v0` starts, as a policy for `DistMIMO-v0`.
+
+    It gives each UE its 10 best links, and fractional power with the exponent 0.75. Tables show it
+    as `turns-start` beside an agent that plays in turns.
+
+    Args:
+        env: The environment that it is to play.
+
+    Raises:
+        InputError: If `env` is not ours, or has wrappers that change observations or actions.
+
+    Examples:
+        >>> env = gym.make("DistMIMO-v0", scenario="small")
+        >>> action, _ = dmimo_gym.TurnsStart(env).predict(env.reset(seed=0)[0])
+        >>> round(env.step(action)[1], 1)
+        9.3
+    """
 
     kind = RULE
 

@@ -28,16 +28,26 @@ _BY_FUNCTION = "use dmimo_gym.Wrapped(model, wrap), with a function that wraps a
 
 
 class Wrapped:
-    """A policy for the bare environment, which plays `model` through its own wrappers.
+    """A policy for the bare environment, which plays a model through the wrappers of its training.
 
     A comparison scores it by the task's own reward, on the same drops as every other policy. It
-    plays through a copy of the wrappers with their running statistics frozen, so the environment
+    plays through a copy of the wrappers, whose running statistics are frozen. So the environment
     that you give is left as it was.
 
     Args:
         model: An object with SB3's `predict`, a function of one observation, or a torch module.
-        env: The wrapped environment that the model was trained on, from Gymnasium or SB3,
-            vectorised or not. Or a function that wraps a bare environment in the same way.
+        env: The wrapped environment that the model was trained on, from Gymnasium or SB3, single
+            or a batch. Or a function that puts the same wrappers around a bare environment.
+
+    Raises:
+        InputError: If `model` or `env` is none of those.
+
+    Examples:
+        >>> mine = dmimo_gym.Wrapped(lambda observation: np.zeros(8), dmimo_gym.PowerOnly)
+        >>> env = gym.make("DistMIMO-v0", scenario="small")
+        >>> action, _ = dmimo_gym.make_policy(mine, env).predict(env.reset(seed=0)[0])
+        >>> action.shape  # the wrapper has added the links
+        (136,)
     """
 
     def __init__(self, model: Any, env: Any) -> None:
@@ -60,7 +70,21 @@ class Wrapped:
         episode_start: Any = None,
         deterministic: bool = True,
     ) -> tuple[Any, Any]:
-        """Return the bare environment's action for its flat observation, and a state."""
+        """Choose an action for the bare environment.
+
+        Args:
+            observation: A flat observation of the bare environment.
+            state: What the previous call returned as its state.
+            episode_start: Whether the observation is the first of its episode.
+            deterministic: Whether to leave out any exploration noise.
+
+        Returns:
+            The bare environment's flat action, and the state for the next call.
+
+        Raises:
+            InputError: If neither `env` nor the model tells which task this is. Then use
+                `make_policy(Wrapped(model, wrap), env)`.
+        """
         if self._on_its_own is None:
             source = self.trained_in or training_env(self.model)
             if source is None:
@@ -71,7 +95,7 @@ class Wrapped:
         return self._on_its_own.predict(observation, state, episode_start, deterministic)
 
     def adapted_to(self, env: Any, label: str) -> Adapted:
-        """Return this policy ready for the bare environment `env`."""
+        """Internal: return this policy ready for the bare environment `env`."""
         task = task_of(env)
         turns = turn_settings(
             label, self.model, self.trained_in or training_env(self.model), self.in_turns
@@ -97,7 +121,7 @@ class Wrapped:
         return policy
 
     def around(self, task: Task, label: str) -> tuple[Any, Task]:
-        """Return the wrapped environment, and `task` or its basic form, whichever that plays."""
+        """Internal: return the wrapped environment and its task: `task` or its basic form."""
         tasks = [task] if task.layout.basic() is task.layout else [task, task.basic()]
         if self._by_function:
             for own in tasks:
