@@ -16,7 +16,7 @@ plugins:
         python:
           paths: [., solvers, agents]
           options:
-            docstring_options: { warnings: false }
+            docstring_options: { warnings: false, returns_multiple_items: false }
             docstring_section_style: list
             extensions: [docs/site/internal.py]
             heading_level: 3
@@ -47,6 +47,7 @@ nav:
       - Tutorial: examples/tutorial.md
       - environment.md
       - turns.md
+      - leaderboard.md
       - glossary.md
   - Guides:
       - own-agent.md
@@ -69,7 +70,6 @@ nav:
           - search.md
           - agents.md
       - The scores:
-          - leaderboard.md
           - results.md
           - reproduction.md
       - api.md

@@ -1,4 +1,4 @@
-"""The Gymnasium environments."""
+"""The environments. Make one by its id, with `gym.make`. All have the methods of the first."""
 
 from typing import Any, ClassVar
 
@@ -75,13 +75,13 @@ class DistMIMOEnv(TaskHolder, gym.Env[Any, Any]):
 
     @property
     def network(self) -> Network:
-        """The network that the last observation shows: under imperfect reports, the reported."""
+        """The network that the last observation shows. Under imperfect reports, it has those."""
         self._check_started()
         return self._simulator.shown_network(0)
 
     @property
     def true_network(self) -> Network:
-        """The network that pays the reward. A policy that is being scored gets `network` here."""
+        """The network on which rewards are computed. A policy that is scored sees `network`."""
         self._check_started()
         return self._simulator.network(0)
 
@@ -116,8 +116,8 @@ class DistMIMOEnv(TaskHolder, gym.Env[Any, Any]):
 
         Returns:
             The observation, the reward, whether the episode has terminated, whether it has been
-                truncated, and `info`. That holds the fields of `Outcome`, except `sinr` and
-                `reward`.
+            truncated, and `info`. That holds the fields of `Outcome`, except `sinr` and
+            `reward`.
 
         Raises:
             InputError: If the action has the wrong shape, or holds NaN.

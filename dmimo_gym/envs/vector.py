@@ -170,8 +170,8 @@ class DistMIMOVectorEnv(TaskHolder, VectorEnv[Singles, Any, Any]):
 
         Returns:
             The observations, the rewards, whether each episode has terminated, whether it has been
-                truncated, and `info`. Under "SAME_STEP", an episode's last `info` is under
-                `"final_info"`.
+            truncated, and `info`. Under "SAME_STEP", an episode's last `info` is under
+            `"final_info"`.
 
         Raises:
             InputError: If the actions have the wrong shape, or hold NaN.

@@ -311,8 +311,8 @@ class Scenario:
 
         Returns:
             The fields by name, with each function as its `module:name`. The two fields for reports,
-                and `ap_power_mw`, are left out while they have their defaults, so that earlier
-                releases can read the result.
+            and `ap_power_mw`, are left out while they have their defaults, so that earlier
+            releases can read the result.
         """
         usual = [g for g in _OPTIONAL_GROUPS if all(getattr(self, k) == v for k, v in g.items())]
         left_out = {name for group in usual for name in group}

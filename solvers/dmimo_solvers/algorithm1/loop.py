@@ -58,7 +58,7 @@ def fp(
 
     Returns:
         The association (M, T), the power factors (T,), what they earn, and the stages before them.
-            If QoS was not met, `feasible` is false.
+        If QoS was not met, `feasible` is false.
 
     Raises:
         InputError: If `network` is not a `Network`, or an option is unknown or out of range.

@@ -68,7 +68,7 @@ def wmmse(network: Network, *, tolerance: float = 1e-7, max_rounds: int = 1000) 
 
     Returns:
         The association (M, T), the power factors (T,), and what they earn. `trace` has the sum SE
-            minus the price of the links after each round, in bit/s/Hz.
+        minus the price of the links after each round, in bit/s/Hz.
 
     Raises:
         InputError: If `network` is not a `Network`, or an option is out of range.

@@ -51,7 +51,7 @@ def search(
 
     Returns:
         The association (M, T), the power factors (T,), the pilots (T,), and what they earn. If QoS
-            was not met, `feasible` is false.
+        was not met, `feasible` is false.
 
     Raises:
         InputError: If an array has the wrong shape or values, or given links break the cap.
