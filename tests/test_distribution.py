@@ -56,6 +56,9 @@ def test_the_wheel_runs_an_agent_outside_the_checkout_with_no_extras(tmp_path):
     subprocess.run(build, cwd=ROOT, check=True, capture_output=True)
     with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
         wheel.extractall(tmp_path / "site")
+        packed = {Path(name).name for name in wheel.namelist()}
+    data = [*ROOT.glob("agents/dmimo_agents/shipped/*"), *ROOT.glob("dmimo_gym/**/*.npz")]
+    assert data and {path.name for path in data} <= packed
     code = (
         f"import sys; sys.modules.update(dict.fromkeys({EXTRAS}))  # as if not installed\n"
         "import dmimo_agents, dmimo_gym.cli.main as m; assert '/site/' in dmimo_agents.__file__\n"

@@ -17,7 +17,7 @@ from dmimo_gym.evaluation.tables import sweep_table
 from dmimo_gym.terminal import note
 
 POLICIES_HELP = "Names, saved models or module:factory; LABEL=RUN,RUN,... for training seeds."
-SchedulerOption = Annotated[str | None, Option(help="Use this Dask scheduler's workers.")]
+SchedulerOption = Annotated[str | None, Option(help="A Dask scheduler's address, to run there.")]
 OutOption = Annotated[Path | None, Option(help="A new folder for results and a report.")]
 
 
@@ -25,20 +25,24 @@ OutOption = Annotated[Path | None, Option(help="A new folder for results and a r
 def compare(
     policies: Annotated[
         list[str] | None,
-        Argument(help=f"{POLICIES_HELP} Default: some rules, fp and search."),
+        Argument(help=f"{POLICIES_HELP} Default: some rules and optimisers."),
     ] = None,
     scenario: shared.ScenarioOption = None,
     assignments: shared.SetOption = None,
     env: shared.EnvOption = STATIC_ID,
     drops: Annotated[
         int | None,
-        Option(help="Default: 100, or 30 episodes of several steps, or all of --networks."),
+        Option(
+            help="How many networks to play. Default: 100, or 30 if an episode has several steps, "
+            "or all of --networks."
+        ),
     ] = None,
     seed: shared.SeedOption = 0,
     reference: Annotated[
         str | None,
         Option(
-            help="Differences are taken from it. Default: fp on the paper's problem, else search."
+            help="The policy that the others are measured against. Default: fp on the paper's "
+            "problem, wmmse on the downlink, sleep-on-demand with traffic, and otherwise search."
         ),
     ] = None,
     sweep: Annotated[

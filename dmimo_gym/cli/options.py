@@ -21,13 +21,18 @@ ScenarioOption = Annotated[
     str | None, Option("--scenario", help=f"{', '.join(NAMED_SCENARIOS)}, or a TOML file.")
 ]
 SetOption = Annotated[
-    list[str] | None, Option("--set", metavar="FIELD=VALUE", help="Change a setting. Repeatable.")
+    list[str] | None,
+    Option(
+        "--set",
+        metavar="FIELD=VALUE",
+        help="Change a setting, as in num_aps=50. You can repeat it.",
+    ),
 ]
 EnvOption = Annotated[str, Option("--env", help=f"One of {', '.join(ENV_TYPES)}.")]
-SeedOption = Annotated[int, Option("--seed", help="Fixes all that is random.")]
-JobsOption = Annotated[int, Option("--jobs", help="Processes to use. It changes no figure.")]
+SeedOption = Annotated[int, Option("--seed", help="The seed of all random numbers.")]
+JobsOption = Annotated[int, Option("--jobs", help="Processes to use. It changes only times.")]
 JsonOption = Annotated[bool, Option("--json", help="Print the results as JSON.")]
-ResumeOption = Annotated[bool, Option("--resume", help="Go on with the run that --out holds.")]
+ResumeOption = Annotated[bool, Option("--resume", help="Continue the stopped run in --out.")]
 NetworksOption = Annotated[
     Path | None, Option("--networks", help="A gain file to play, instead of drawn networks.")
 ]

@@ -212,7 +212,8 @@ class Network:
     def evaluate_downlink(self, shares: ArrayLike) -> Outcome:
         r"""Score a downlink decision, or a batch of them.
 
-        With the budget over the noise $p_d$, and $G$, $\gamma$ and $z$ as in the uplink,
+        Let $p_d$ be an AP's budget divided by the noise power. With $G$, $\gamma$ and $z$ as for
+        the [uplink's receivers](tasks.md#receivers), the SINR of UE $t$ is
 
         $$\Gamma_t = \frac{G p_d (\sum_m \sqrt{x_{mt} \gamma_{mt}})^2}
         {G p_d \sum_{k \in P(t), k \ne t} (\sum_m \sqrt{x_{mk} \gamma_{mt}})^2

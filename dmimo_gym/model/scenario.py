@@ -243,17 +243,17 @@ class Scenario:
 
     @cached_property
     def data_snr(self) -> float:
-        """Full data power over noise. Times a gain, it is that link's SNR."""
+        """A UE's full power, divided by the noise power. Times a gain, it is that link's SNR."""
         return self.data_power_mw / self.noise_power_mw
 
     @cached_property
     def ap_snr(self) -> float:
-        """An AP's whole downlink budget over noise."""
+        """An AP's whole downlink budget, divided by the noise power."""
         return self.ap_power_mw / self.noise_power_mw
 
     @cached_property
     def pilot_snr(self) -> float:
-        """Energy of a whole pilot sequence over noise."""
+        """`pilot_length` times the pilot power, divided by the noise power."""
         return self.pilot_length * self.pilot_power_mw / self.noise_power_mw
 
     @cached_property

@@ -4,7 +4,7 @@ import numpy as np
 
 from dmimo_gym.arrays import Floats
 
-_NEGLIGIBLE_COUPLING = 1e-30  # interference at full power, over the noise
+_NEGLIGIBLE_COUPLING = 1e-30  # interference at full power, divided by the noise
 
 
 def least_power(own: Floats, cross: Floats, sinr: float) -> Floats | None:

@@ -58,7 +58,7 @@ def best_power(
     qos_penalty: float,
     utility: Utility | None = None,
 ) -> tuple[Floats, Floats]:
-    """Climb from `power` to a local maximum of the utility less `qos_penalty` for each shortfall.
+    """Climb from `power` to a local maximum of the utility minus `qos_penalty` for each shortfall.
 
     Args:
         utility: By default the sum SE.

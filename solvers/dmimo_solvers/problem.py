@@ -68,11 +68,11 @@ class Problem:
         return sinr.power_coupling(self.channel, self._leak_by_ap, weights, weights)
 
     def received(self, power: Floats) -> Floats:
-        """Return what disturbs each AP's combiners, over the noise, (M,)."""
+        """Return the interference and noise at each AP, divided by the noise, (M,)."""
         return sinr.received_power(self.channel, power)
 
     def ranked_aps(self, power: Floats) -> Integers:
-        """Return each UE's APs, best first by estimate variance over received power, (T, M)."""
+        """Return each UE's APs, best first by estimate variance / received power, (T, M)."""
         return np.argsort(self.channel.quality * self.snr / -self.received(power), axis=1)
 
     def link_terms(self, ue: int, power: Floats, received: Floats) -> sinr.LinkTerms:

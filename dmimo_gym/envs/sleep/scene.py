@@ -15,7 +15,7 @@ from dmimo_gym.model.uplink import sinr
 from dmimo_gym.model.uplink.receivers import receiver_of
 
 # Under equal weights, a UE's best links are those at which `noise / amplitude`, the power that the
-# AP receives over its own noise, is below some level. Estimates take the best of these levels.
+# AP receives relative to its noise, is below some level. Estimates take the best of these levels.
 LEVELS = (5.0, 20.0, 1e100)
 
 

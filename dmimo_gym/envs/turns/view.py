@@ -61,7 +61,7 @@ def _write_links(
 
 @subkernel
 def _shares(terms: LinkTerms, on: Floats) -> tuple[Floats, Floats]:
-    """Return the signal and the interference that each link brings, over the other links'."""
+    """Return the signal and interference of each link, divided by those of the other links."""
     signal, interference = np.empty(len(on)), terms.spread
     total = 0.0
     for link in range(len(on)):
@@ -92,7 +92,7 @@ def _share(added: float, rest: float) -> float:
 
 @subkernel
 def _lsfd_shares(terms: LinkTerms, on: Floats) -> tuple[Floats, Floats]:
-    """Return each link's signal that the UE's links do not explain, over the SINR, and zeros."""
+    """Return each link's SINR after cancelling, divided by the UE's SINR, and zeros."""
     whitened, signal = whiten(terms), np.empty(len(on))
     sinr = decorrelate(whitened, on)
     for link in range(len(on)):

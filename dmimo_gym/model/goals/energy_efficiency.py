@@ -1,4 +1,4 @@
-"""Energy efficiency: the sum rate over the power that the network consumes."""
+"""Energy efficiency: the sum rate divided by the power that the network consumes."""
 
 from typing import Any
 

@@ -163,7 +163,7 @@ def serving_aps(weights: Flags | Floats, room: Integers) -> Integers:
 
 @compiled
 def received_power(channel: Channel, power: Floats) -> Floats:
-    """Return all that disturbs each AP's combiners, noise included, over the noise, (M,)."""
+    """Return the interference and noise at each AP's combiners, divided by the noise, (M,)."""
     num_ues, num_aps = channel.leak.shape
     received = np.empty(num_aps)
     for ap in range(num_aps):

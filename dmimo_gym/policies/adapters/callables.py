@@ -92,7 +92,7 @@ class ModuleModel(FunctionModel):
 
 
 def _like(action: Any, observation: Any) -> Any:
-    """Return a tensor as an array, unless the wrappers speak torch."""
+    """Return a tensor as an array, unless the wrappers take tensors."""
     tensor = imported("torch.Tensor")
     if isinstance(action, tensor) and not isinstance(observation, tensor):
         return action.detach().cpu().numpy()

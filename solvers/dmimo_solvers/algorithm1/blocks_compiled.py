@@ -64,7 +64,7 @@ def _screened(block: AssociationBlock) -> AssociationResult:
 
 
 def _by_pricing_qos(block: AssociationBlock) -> Floats:
-    """Solve a block whose QoS is dear, by a cutting-plane search for that constraint's multiplier.
+    """Solve a block whose QoS is hard to meet, by a cutting-plane search for its multiplier.
 
     The interior-point method starts outside the constraint. Where only a sliver of links meets it,
     its slack collapses before the sliver is reached, and the steps shrink to nothing. With QoS as

@@ -15,7 +15,7 @@ from dmimo_solvers.local_search.link_step import wake_price
 from dmimo_solvers.local_search.point import Point
 
 _APS_PER_UE = 12
-_COOLING = 0.05  # the last temperature over the first
+_COOLING = 0.05  # the last temperature divided by the first
 
 
 class _Estimate(NamedTuple):

@@ -160,7 +160,7 @@ class Point:
 
     @lazy
     def earnings(self) -> float:
-        """The utility less the links, at the search space's prices."""
+        """The utility minus the cost of the links, at the search space's prices."""
         return self.utility - float(np.vdot(self.space.link_price, self.links))
 
     @lazy

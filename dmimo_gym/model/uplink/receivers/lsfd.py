@@ -1,7 +1,7 @@
 """Large-scale fading decoding: the CPU weighs its APs as well as their statistics allow.
 
-With each link's terms over its own noise, `a` the UE's amplitudes and `X` those of the others on
-its pilot, the SINR is `a (I + X'X)^-1 a` over the links that are on. By Woodbury's identity that
+Divide each link's terms by its own noise. With `a` the UE's amplitudes and `X` those of the others
+on its pilot, the SINR is `a (I + X'X)^-1 a` over the links that are on. By Woodbury's identity that
 takes one system as large as the number of those others, and a flip is a rank-one change.
 """
 
