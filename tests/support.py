@@ -12,7 +12,7 @@ import dmimo_gym
 
 DMIMO = [sys.executable, "-m", "dmimo_gym"]
 # The policies for the tasks of suite 1, which the leaderboard lists. Others are for other tasks.
-_OTHERS = {"search-robust", "specialist", "max-weight", "sleep-static", "sleep-on-demand"}
+_OTHERS = {"apg", "search-robust", "specialist", "max-weight", "sleep-static", "sleep-on-demand"}
 SUITE_1_POLICIES = [name for name in dmimo_gym.policy_names() if name not in _OTHERS]
 
 

@@ -83,17 +83,31 @@ dcc = _policy(
     uplink=_rule(dmimo_solvers.dcc, task_notes.fixed_links),
     downlink=_rule(downlink.dcc, task_notes.fixed_links),
 )
-max_min = _policy(uplink=Solver(dmimo_solvers.max_min, task_notes.max_min_on_fixed_links))
-wmmse = _policy(uplink=Solver(dmimo_solvers.wmmse, task_notes.sum_se_on_fixed_links))
+max_min = _policy(
+    uplink=Solver(dmimo_solvers.max_min, task_notes.max_min_on_fixed_links),
+    downlink=Solver(downlink.max_min, task_notes.max_min_on_fixed_links),
+)
+wmmse = _policy(
+    uplink=Solver(dmimo_solvers.wmmse, task_notes.sum_se_on_fixed_links),
+    downlink=Solver(downlink.wmmse, task_notes.sum_se_on_fixed_links),
+)
+apg = _policy(downlink=Solver(downlink.apg, task_notes.apg))
 fp = _policy(uplink=_with_qos(dmimo_solvers.fp, task_notes.papers_problem))
 fp_converged = _policy(uplink=_with_qos(dmimo_solvers.fp_converged, task_notes.papers_problem))
 fp_power = _policy(uplink=_with_qos(dmimo_solvers.fp_power, task_notes.papers_problem))
 fp_association = _policy(uplink=_with_qos(dmimo_solvers.fp_association, task_notes.papers_problem))
-search = _policy(uplink=_with_qos(dmimo_solvers.search, task_notes.none))
-search_deep = _policy(uplink=_with_qos(dmimo_solvers.search_deep, task_notes.none))
+search = _policy(
+    uplink=_with_qos(dmimo_solvers.search, task_notes.none),
+    downlink=Solver(downlink.search, task_notes.none),
+)
+search_deep = _policy(
+    uplink=_with_qos(dmimo_solvers.search_deep, task_notes.none),
+    downlink=Solver(downlink.search_deep, task_notes.none),
+)
 search_power = _policy(uplink=_with_qos(dmimo_solvers.search_power, task_notes.fixed_links))
 search_robust = _policy(
-    uplink=_with_qos(dmimo_solvers.search_robust, task_notes.none, trusts_reports=False)
+    uplink=_with_qos(dmimo_solvers.search_robust, task_notes.none, trusts_reports=False),
+    downlink=Solver(downlink.search_robust, task_notes.none, trusts_reports=False),
 )
 
 

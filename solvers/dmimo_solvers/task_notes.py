@@ -1,6 +1,7 @@
 """What a comparison's table says of a solver that is scored on a task that it does not solve."""
 
 from dmimo_gym.envs.task import Task
+from dmimo_solvers.downlink.projected_gradient import APG_CURVATURES
 
 
 def none(task: Task) -> list[str]:
@@ -29,6 +30,13 @@ def sum_se_on_fixed_links(task: Task) -> list[str]:
     """For power control that maximises the sum SE under the task's receiver."""
     note = "maximises the sum SE, and is scored on this task's goal"
     return ([] if task.scenario.goal == "sum-se" else [note]) + fixed_links(task)
+
+
+def apg(task: Task) -> list[str]:
+    """For accelerated projected gradient, which maximises the sum SE unless it knows the goal."""
+    return (
+        fixed_links(task) if task.scenario.goal in APG_CURVATURES else sum_se_on_fixed_links(task)
+    )
 
 
 def max_min_on_fixed_links(task: Task) -> list[str]:

@@ -51,16 +51,21 @@ def search_robust(network: Network, choose_pilots: bool = False) -> Solution:
     return search_with(Estimator(), Caution(), network, check_flag("choose_pilots", choose_pilots))
 
 
-def search_with(
-    estimator: Estimator, caution: Caution, reports: Network, choose_pilots: bool = False
-) -> Solution:
-    """Search with these constants."""
+def cautious_network(estimator: Estimator, caution: Caution, reports: Network) -> Network:
+    """Return the estimated gains, under a scenario whose QoS has the margin."""
     scenario = reports.scenario
     margin_db = caution.margin_db + caution.margin_per_error * scenario.report_error_db
     min_se = scenario.prelog * math.log2(1 + scenario.min_sinr * 10 ** (margin_db / 10))
     gain = estimator.gains(reports.gain.T, scenario).T
     gain = np.minimum(gain, 10 ** (MAX_SNR_DB / 10) / scenario.data_snr)
-    space = SearchSpace.of(Problem(Network(gain, reports.pilots, scenario.replace(min_se=min_se))))
+    return Network(gain, reports.pilots, scenario.replace(min_se=min_se))
+
+
+def search_with(
+    estimator: Estimator, caution: Caution, reports: Network, choose_pilots: bool = False
+) -> Solution:
+    """Search with these constants."""
+    space = SearchSpace.of(Problem(cautious_network(estimator, caution, reports)))
     share = np.where(reports.gain.T > 0, 1.0, caution.unreported_price)
     space, climber = replace(space, link_price=space.link_price * share), Climber()
     first = space.point(starts.best_few_links(space), space.start_power)
@@ -68,5 +73,5 @@ def search_with(
     if choose_pilots:
         strategy.solve_with_pilots(climber, first)
     found = climber.solution()
-    played = reports.replace(scenario=scenario, pilots=found.pilots)
+    played = reports.replace(scenario=reports.scenario, pilots=found.pilots)
     return Solution.of(played, found.association.astype(bool), found.power)

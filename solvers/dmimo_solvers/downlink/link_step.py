@@ -1,0 +1,150 @@
+"""Let each AP in turn choose its UEs, or sleep, at the present prices of power and interference.
+
+At those prices a UE's amplitudes `a` have a cost that is quadratic in them. Its *yield* is its
+signal's power for each unit of that cost, which depends on their direction alone. From the yield
+follows the SINR that is best for it to buy, and so what a link is worth.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dmimo_gym.arrays import Floats
+from dmimo_gym.jit import compiled, subkernel
+from dmimo_solvers.downlink.objective import Radio, Signals
+
+_TINY = 1e-200
+
+
+class Demand(NamedTuple):
+    """What a UE pays for a nat of `log(1 + SINR)`: `slopes`, and `urgency` more below `floor`."""
+
+    slopes: Floats  # (T,)
+    urgency: Floats  # (T,)
+    floor: Floats  # (T,), an SINR
+
+
+class Costs(NamedTuple):
+    """What links cost, in the unit of the reward."""
+
+    link: Floats  # (T,), for each link of a UE
+    awake: Floats  # (M,), for an AP with any link
+    cap: int
+    favour: Floats  # (M, T), a factor on each link's worth, with which a search adds chance
+
+
+@compiled
+def choose_links(
+    radio: Radio, signals: Signals, demand: Demand, costs: Costs, amplitudes: Floats
+) -> int:
+    """Change `amplitudes` (M, T) and `signals.heard` in place, and return the number of flips."""
+    num_aps, num_ues = amplitudes.shape
+    (coherent, _, first, last, _), heard, harm = radio, signals.heard, signals.harm
+    prices, spend, counts = np.zeros(num_aps), np.zeros(num_ues), np.zeros(num_ues)
+    for ap in range(num_aps):
+        binds = signals.spent[ap] > 0.99
+        prices[ap] = signals.ap_prices[ap] + binds * max(signals.budget_prices[ap], 0.0) + _TINY
+        for ue in range(num_ues):
+            spend[ue] += prices[ap] * amplitudes[ap, ue] ** 2
+            counts[ue] += amplitudes[ap, ue] > 0
+    for ue in range(num_ues):
+        for other in range(first[ue], last[ue]):
+            spend[ue] += (other != ue) * harm[other] * heard[ue, other - first[ue]] ** 2
+    gains, wanted, flips = np.zeros(num_ues), np.zeros(num_ues), 0
+    crossed, squared = np.zeros(num_ues), np.zeros(num_ues)
+    for ap in range(num_aps):
+        for ue in range(num_ues):
+            old, reach, signal = amplitudes[ap, ue], coherent[ap, ue], heard[ue, ue - first[ue]]
+            gains[ue], favour = 0.0, costs.favour[ap, ue]
+            # Most links are off, and would not pay even if they disturbed no UE on their pilot.
+            if (
+                old == 0
+                and favour * (reach * spend[ue]) ** 2 < costs.link[ue] * prices[ap] * signal**2
+            ):
+                continue
+            cross, square = 0.0, prices[ap]
+            for other in range(first[ue], last[ue]):
+                priced = (other != ue) * harm[other] * coherent[ap, other]
+                cross += priced * (heard[ue, other - first[ue]] - old * coherent[ap, other])
+                square += priced * coherent[ap, other]
+            crossed[ue], squared[ue] = cross, square
+            rest = spend[ue] - old * (2 * cross + old * square), signal - old * reach
+            if counts[ue] == (old > 0):
+                rest = 0.0, 0.0
+            worth, wanted[ue] = _worth(
+                demand, ue, signals.interference[ue], rest, reach, cross, square
+            )
+            gains[ue] = max(favour * worth - costs.link[ue], 0.0)
+        _keep_best(gains, costs.cap, costs.awake[ap])
+        for ue in range(num_ues):
+            old, new = amplitudes[ap, ue], wanted[ue] if gains[ue] > 0 else 0.0
+            if new != old:
+                amplitudes[ap, ue] = new
+                spend[ue] += (new - old) * (2 * crossed[ue] + (new + old) * squared[ue])
+                for other in range(first[ue], last[ue]):
+                    heard[ue, other - first[ue]] += (new - old) * coherent[ap, other]
+                flips += (new > 0) != (old > 0)
+                counts[ue] += (old == 0) * 1.0 - (new == 0)
+                if counts[ue] == 0:
+                    spend[ue] = 0.0
+                    heard[ue].fill(0.0)
+    return flips
+
+
+@subkernel
+def _worth(
+    demand: Demand,
+    ue: int,
+    interference: float,
+    rest: tuple[float, float],
+    reach: float,
+    cross: float,
+    square: float,
+) -> tuple[float, float]:
+    """Return what one link adds for its UE, and its best amplitude `x`.
+
+    `rest` is the cost and the signal of the UE's other links. This one adds `x * reach` to the
+    signal, and `2 * x * cross + x**2 * square` to the cost.
+    """
+    spend, signal = rest
+    if spend <= 0 or signal <= 0:
+        value, sinr = _best_purchase(demand, ue, reach**2 / square / interference)
+        amplitude = min(np.sqrt(sinr * interference) / (reach + _TINY), 1.0)
+        return value - _best_purchase(demand, ue, 0.0)[0], amplitude
+    ahead, behind = spend * reach - cross * signal, square * signal - cross * reach
+    if ahead <= 0:
+        return 0.0, 0.0
+    amplitude = ahead / max(behind, ahead)
+    more = (signal + amplitude * reach) ** 2 / (
+        spend + amplitude * (2 * cross + amplitude * square)
+    )
+    without = _best_purchase(demand, ue, signal**2 / spend / interference)[0]
+    return _best_purchase(demand, ue, more / interference)[0] - without, amplitude
+
+
+@subkernel
+def _best_purchase(demand: Demand, ue: int, sinr_per_cost: float) -> tuple[float, float]:
+    """Return what a UE makes of this yield, net of the cost, and the SINR that it buys."""
+    slope, urgency, floor = demand.slopes[ue], demand.urgency[ue], demand.floor[ue]
+    urgent = min(max((slope + urgency) * sinr_per_cost - 1, 0.0), floor)
+    sinr = max(slope * sinr_per_cost - 1, urgent)
+    value = slope * np.log1p(sinr) - sinr / (sinr_per_cost + _TINY)
+    if sinr < floor:
+        value -= urgency * np.log((1 + floor) / (1 + sinr))
+    return value, sinr
+
+
+@subkernel
+def _keep_best(gains: Floats, cap: int, awake_cost: float) -> None:
+    """Set all but the `cap` highest gains to 0, and those too if they do not pay for the AP."""
+    count, total = 0, 0.0
+    for gain in gains:
+        count, total = count + (gain > 0), total + gain
+    for _ in range(count - cap):
+        lowest = -1
+        for ue in range(len(gains)):
+            if gains[ue] > 0 and (lowest < 0 or gains[ue] < gains[lowest]):
+                lowest = ue
+        total, gains[lowest] = total - gains[lowest], 0.0
+    if total <= awake_cost:
+        gains.fill(0.0)
