@@ -34,16 +34,29 @@ class Caution(NamedTuple):
 
 
 def search_robust(network: Network, choose_pilots: bool = False) -> Solution:
-    """Search on a network of reports, whose scenario says how imperfect they are.
+    """Run `search` on an estimate of the true gains, given the UEs' imperfect reports.
 
-    Links that were not reported have a gain of 0 in `network`, and the answer may use them. Its
-    `outcome` is what the reports promise. With exact reports this is `search`.
+    It moves the reports towards their mean, fills in the unreported links, and keeps a margin for
+    QoS. The method is our own: see [Imperfect reports](reports.md#policies). With exact reports,
+    this is `search`.
+
+    Args:
+        network: The reported gains, with 0 for each link that was not reported. Its scenario's
+            `report_error_db` and `reported_aps` say how imperfect they are.
+        choose_pilots: Choose the pilots too, and return them as `solution.pilots`.
+
+    Returns:
+        The association (M, T), which may use unreported links, and the power factors (T,).
+        `outcome` is what they would earn if the reports were true.
+
+    Raises:
+        InputError: If `network` is not a `Network`.
 
     Examples:
         >>> env = gym.make("DistMIMO-v0", scenario="reports").unwrapped
         >>> _ = env.reset(seed=0)
         >>> solution = dmimo_solvers.search_robust(env.network)
-        >>> bool(solution.association[env.network.gain == 0].any())  # it uses unreported links
+        >>> print(solution.association[env.network.gain == 0].any())  # it uses unreported links
         True
     """
     if Problem(network).scenario.exact_reports:
