@@ -11,7 +11,7 @@ import numpy as np
 from dmimo_gym.arrays import Floats, Integers
 from dmimo_gym.jit import compiled, subkernel
 
-_LEAST_SE = 1e-9  # a fair goal's slope is infinite at 0
+LEAST_SE = 1e-9  # a fair goal's slope is infinite at 0
 
 
 class Radio(NamedTuple):
@@ -119,7 +119,7 @@ def _utility(aim: Aim, se: Floats, slopes: Floats) -> float:
         return value
     order, lowest, total = 1 - aim.curvature, np.inf, 1e-300
     for ue in range(len(se)):
-        slopes[ue] = np.log((se[ue] + _LEAST_SE) / aim.anchor[ue])
+        slopes[ue] = np.log((se[ue] + LEAST_SE) / aim.anchor[ue])
         scale += aim.slopes[ue] * aim.anchor[ue]
         value += aim.slopes[ue] * aim.anchor[ue] * slopes[ue]
         if aim.slopes[ue] > 0:
@@ -133,7 +133,7 @@ def _utility(aim: Aim, se: Floats, slopes: Floats) -> float:
         total += slopes[ue]
     value = scale * np.exp(lowest + np.log(total / scale) / order if order else value / scale)
     for ue in range(len(se)):
-        slopes[ue] *= value / (total * (se[ue] + _LEAST_SE))
+        slopes[ue] *= value / (total * (se[ue] + LEAST_SE))
     return value
 
 

@@ -8,7 +8,7 @@ from dmimo_gym.arrays import Flags, Integers
 from dmimo_gym.model.energy import PowerModel
 from dmimo_gym.model.goals import goal_of
 from dmimo_solvers.downlink.link_step import Demand
-from dmimo_solvers.downlink.objective import Signals
+from dmimo_solvers.downlink.objective import LEAST_SE, Signals
 from dmimo_solvers.downlink.problem import DownlinkProblem
 
 OWN = "own"  # in place of a goal's name, for a user's function
@@ -44,7 +44,7 @@ class StandIn:
         scenario, aim, se = self._problem.scenario, self.aim, signals.se
         slopes, anchor = aim.slopes, aim.anchor
         if self.goal == "max-min" and self._updates:  # the exponential method of multipliers
-            weights = signals.slopes * se
+            weights = signals.slopes * (se + LEAST_SE)
             weights += 1e-6 * self._served * weights.mean()
             slopes = weights * (self._served.sum() / (weights.sum() or 1.0))
         elif self.goal == "energy-efficiency":
@@ -77,7 +77,7 @@ class StandIn:
             self.aim = self.aim._replace(curvature=min(2 * self.aim.curvature, 200.0))
 
     def is_settled(self, signals: Signals, tolerance: float) -> bool:
-        """Return whether the multipliers have done their work, before the next `update`."""
+        """Return whether the multipliers have done their work."""
         aim, se = self.aim, signals.se[self._served]
         prices = signals.qos_prices[self._served]
         holding = (prices > 0) & (prices < aim.qos_limit)
