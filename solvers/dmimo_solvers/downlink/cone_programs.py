@@ -141,7 +141,7 @@ def _widest_margin(
         offsets.append(np.r_[np.zeros(sharers + num_aps), scales[ue]])
         cones.append(clarabel.SecondOrderConeT(sharers + num_aps + 1))
     settings = clarabel.DefaultSettings()
-    settings.verbose = False
+    settings.verbose, settings.direct_solve_method = False, "qdldl"  # a third of the default's time
     matrix, size = sparse.csc_matrix(-sparse.vstack(rows)), variables.shape[0]
     program = sparse.csc_matrix((size, size)), -margin.toarray()[0], matrix, np.concatenate(offsets)
     answer = clarabel.DefaultSolver(*program, cones, settings).solve()
