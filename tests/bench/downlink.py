@@ -21,8 +21,7 @@ from dmimo_gym.evaluation.seeds import training_seeds
 from dmimo_gym.plots.comparison import quality_against_time
 from dmimo_gym.terminal import text_table
 from dmimo_solvers import downlink
-from dmimo_solvers.downlink.searches import search_with
-from dmimo_solvers.local_search.robust import Caution
+from dmimo_solvers.local_search.robust import Caution, cautious_network
 from dmimo_solvers.reports import Estimator
 
 ID = "DistMIMODownlink-v0"
@@ -74,13 +73,12 @@ def reports():
     for seed in training_seeds(np.random.SeedSequence(0), 40):
         env.reset(seed=seed)
         pairs.append((env.network, env.true_network))
-    for margin in (0.0, 0.4, 0.8, 1.2, 1.6):
-        for price in (0.1, 0.3, 1.0):
-            caution, rewards = Caution(0.5, margin, price), []
-            for shown, true in pairs:
-                shares = search_with(Estimator(), caution, shown).shares
-                rewards.append(true.evaluate_downlink(shares).reward)
-            print(caution, f"{np.mean(rewards):.3f}", flush=True)
+    for margin in (0.0, 0.4, 0.8, 1.2, 1.6, 2.0):
+        rewards = []
+        for shown, true in pairs:
+            estimated = cautious_network(Estimator(), Caution(margin_per_error=margin), shown)
+            rewards.append(true.evaluate_downlink(downlink.search(estimated).shares).reward)
+        print(f"margin_per_error {margin}: {np.mean(rewards):.3f}")
 
 
 def timed(title, solve, networks, limit="", rounds=3):

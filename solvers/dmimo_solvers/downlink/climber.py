@@ -37,7 +37,6 @@ class Climber:
         served: The UEs that some link can reach. Only they count for QoS and for fairness.
         rank, scale: Of the present amplitudes, and about the size of their utility.
         awake: The APs that may serve, at no cost. With None each AP decides for itself.
-        favour: A lasting factor on each link's worth, (M, T).
         ap_worths: What the last link step found each AP to be worth, (M,).
     """
 
@@ -47,7 +46,7 @@ class Climber:
         self.served: Flags = np.any(problem.radio.coherent if usable is None else usable, axis=0)
         self.signals, self.ap_worths = Signals.room(problem.radio), np.zeros(self.scenario.num_aps)
         self.best, self.best_rank = np.zeros(problem.radio.coherent.shape), Rank(False, -np.inf)
-        self._utility, self.favour = goal_of(self.scenario).utility, np.ones(self.best.shape)
+        self._utility, self._no_favour = goal_of(self.scenario).utility, np.ones(self.best.shape)
 
     def start(self, amplitudes: Floats, goal: str | None = None, insists: bool = False) -> None:
         """Begin a line of search at `amplitudes`. `StandIn` describes the other arguments."""
@@ -92,7 +91,7 @@ class Climber:
         Args:
             price_share: The part of their prices that links and awake APs cost.
             more_seats: How many UEs an AP may serve beyond its cap.
-            favour: A further factor on each link's worth, (M, T).
+            favour: A factor on each link's worth, (M, T).
         """
         if self.usable is not None:
             return 0
@@ -107,7 +106,7 @@ class Climber:
             np.maximum(link, _LEAST_LINK_PRICE * self.scale / len(link)),
             awake,
             (scenario.max_ues_per_ap or scenario.num_ues) + more_seats,
-            self.favour if favour is None else self.favour * favour,
+            self._no_favour if favour is None else favour,
         )
         radio, demand = self.problem.radio, stand_in.demand(signals)
         return choose_links(radio, signals, demand, costs, self.amplitudes, self.ap_worths)

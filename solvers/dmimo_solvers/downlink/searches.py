@@ -17,7 +17,7 @@ from dmimo_solvers.reports import Estimator
 
 Start = DownlinkSolution | ArrayLike
 
-_CAUTION = Caution()  # tuned by `tests/bench/downlink.py reports`
+_CAUTION = Caution(margin_per_error=1.2)  # from `tests/bench/downlink.py reports`
 
 
 def search(
@@ -117,17 +117,8 @@ def search_robust(network: Network) -> DownlinkSolution:
     """
     if DownlinkProblem(network).scenario.exact_reports:
         return search(network)
-    return search_with(Estimator(), _CAUTION, network)
-
-
-def search_with(estimator: Estimator, caution: Caution, reports: Network) -> DownlinkSolution:
-    """Search on reports with these constants."""
-    problem = DownlinkProblem(cautious_network(estimator, caution, reports))
-    climber = Climber(problem)
-    climber.favour = problem.sorted(np.where(reports.gain > 0, 1.0, 1 / caution.unreported_price))
-    if climber.served.any():
-        strategy.solve(climber)
-    return DownlinkSolution.of(reports, problem.solution(climber.best).shares)
+    estimated = cautious_network(Estimator(), _CAUTION, network)
+    return DownlinkSolution.of(network, search(estimated).shares)
 
 
 def _given(start: Start, network: Network, association: Any) -> DownlinkSolution:
