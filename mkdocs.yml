@@ -62,6 +62,7 @@ nav:
       - The tasks:
           - model.md
           - tasks.md
+          - downlink.md
           - mobility.md
           - traffic.md
           - reports.md

@@ -107,7 +107,8 @@ def brute_force(network, samples=300, polished=8):
         links = np.reshape(bits, shape)
         if links.any(axis=0).all() and links.sum(axis=1).max() <= cap:
             tried = shares * links / np.maximum((shares * links).sum(axis=2, keepdims=True), 1)
-            rewards = network.evaluate_downlink(tried).reward
+            outcome = network.evaluate_downlink(tried)
+            rewards = outcome.objective - 100 * outcome.qos_cost
             graded.append((rewards.max(), tried[rewards.argmax()]))
     graded.sort(key=lambda entry: -entry[0])
     return max(_polished(network, start) for _, start in graded[:polished])

@@ -5,7 +5,7 @@ from functools import partial
 from typing import Any
 
 from dmimo_gym import escaping
-from dmimo_gym.envs.ids import figures_of, own_reward_of, part_settings
+from dmimo_gym.envs.ids import DOWNLINK_ID, figures_of, own_reward_of, part_settings
 from dmimo_gym.evaluation.rendering import Table
 
 Results = dict[str, Any]
@@ -112,7 +112,8 @@ def _shared(values: Sequence[Any]) -> Any:
 def _caption(points: Sequence[Results]) -> str:
     """Say what was played, and in which units, leaving out what differs between the points."""
     first = points[0]
-    described = zip(*(_described(point["scenario"]) for point in points), strict=True)
+    unused = {"decoding": None} if first["env"] == DOWNLINK_ID else {}
+    described = zip(*(_described(point["scenario"] | unused) for point in points), strict=True)
     network = ", ".join(filter(None, map(_shared, described)))
     steps = [part_settings(point).get("episode_steps") for point in points]
     noun = "episode" if steps[0] else "drop"

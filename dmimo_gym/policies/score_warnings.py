@@ -58,6 +58,7 @@ def _differences(trained_on: Mapping[str, Any], task: Task) -> list[str]:
     # Settings that a file does not record did not exist yet, and so had their defaults.
     earlier = {**trained_on, "scenario": Scenario().to_dict() | trained_on.get("scenario", {})}
     then, now = _flat(earlier), _flat(task.to_dict())
+    del now["decoding" if task.downlink else "ap_power_mw"]  # which plays no part
     return [
         f"{name} was {_shown(then[name])}, not {_shown(value)}"
         for name, value in now.items()

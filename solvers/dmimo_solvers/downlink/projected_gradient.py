@@ -27,7 +27,7 @@ def apg(
 ) -> DownlinkSolution:
     r"""Climb by accelerated projected gradient on the amplitudes $a = \sqrt{x}$ of all links.
 
-    This follows Farooq, Ngo, Hong and Tran (2021). A step is $a \leftarrow P(y + \alpha \nabla
+    This follows Farooq, Ngo and Tran (2020). A step is $a \leftarrow P(y + \alpha \nabla
     f(y))$, from a point $y$ ahead of $a$ by Nesterov's momentum, and $P$ projects each AP's
     amplitudes onto its budget. The length $\alpha$ comes from backtracking, and the momentum starts
     anew when a step loses.

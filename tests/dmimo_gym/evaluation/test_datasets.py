@@ -22,6 +22,7 @@ print(name, dataset.total_episodes, dataset.total_steps, env.unwrapped.scenario.
         ("--env DistMIMOPilots-v0 --set max_ues_per_ap=2", "dmimo/pilots-search-v0 3 3 16"),
         ("--env DistMIMOMobile-v0 --set episode_steps=4", "dmimo/mobile-search-v0 3 12 16"),
         ("--env DistMIMOTraffic-v0 --set episode_steps=9", "dmimo/traffic-search-v0 3 27 16"),
+        ("--env DistMIMODownlink-v0 --set ap_power_mw=50", "dmimo/downlink-search-v0 3 3 16"),
     ],
 )
 def test_a_dataset_replays_in_a_new_process(dmimo, tmp_path, flags, printed):
