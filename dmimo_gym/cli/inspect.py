@@ -1,6 +1,7 @@
 """`dmimo inspect`."""
 
 import json
+import re
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -12,11 +13,12 @@ from dmimo_gym.cli import options as shared
 from dmimo_gym.errors import InputError, check_choices, check_integer
 from dmimo_gym.escaping import command_line, printable
 from dmimo_gym.files.importer.inference import Reading
-from dmimo_gym.files.importer.inference.evidence import plural
-from dmimo_gym.files.importer.inference.flags import checked_flags
+from dmimo_gym.files.importer.inference.variables import Claim
 from dmimo_gym.files.networks import read_file
 from dmimo_gym.model.network import Network
 from dmimo_gym.model.scenario import SCENARIO_FIELDS
+from dmimo_gym.questions import amended, flag_words, offer_lines, solve_words
+from dmimo_gym.wording import listed, plural
 
 _PICTURES = (".png", ".pdf", ".svg")
 _QUANTILES = {"min": 0, "5%": 0.05, "median": 0.5, "95%": 0.95, "max": 1}
@@ -43,7 +45,8 @@ def inspect(
         _check_target(out, file, overwrite)
     fields, options = shared.parse_fields(assignments), gain_file.options()
     check_choices("setting", fields, SCENARIO_FIELDS)
-    reading = read_file(file, checked_flags(**options, seed=seed, fields=fields), scenario)
+    given = {**options, "seed": seed, "fields": fields}
+    reading, words = read_file(file, given, scenario), solve_words(file, given, scenario)
     options.pop("trust_code", None)
     keywords = {**options, **reading.record.keywords}
     length = keywords.pop("pilot_length", None)
@@ -51,9 +54,11 @@ def inspect(
     if length and "pilot_length" not in fields:
         settings.append(f"pilot_length={length}")
     others = {"trust_code": gain_file.trust_code, "scenario": scenario, "seed": seed}
-    flags = shared.flag_words(keywords | {name: value for name, value in others.items() if value})
+    flags = flag_words(keywords | {name: value for name, value in others.items() if value})
     document = _document(file, reading, [*flags, *(w for s in settings for w in ("--set", s))])
-    print(json.dumps(document, allow_nan=False) if as_json else _text(document))
+    document["commands"] = [["dmimo", *amended(words, one.keywords)] for one in reading.offers]
+    text = "\n".join([_text(document), *offer_lines(reading.offers, words)])
+    print(json.dumps(document, allow_nan=False) if as_json else text)
     if out:
         from dmimo_gym.plots.heat_map import save_heat_map
 
@@ -83,6 +88,7 @@ def _document(file: Path, reading: Reading, flags: list[str]) -> dict[str, Any]:
             "type": array.values.dtype.name if array.values.size else None,
             "seems": str(reading.looks[name].seems),
             "part_of": array.part_of or None,
+            "use": _use(name, reading) if networks else None,
         }
         for name, array in reading.arrays.items()
     ]
@@ -98,6 +104,23 @@ def _document(file: Path, reading: Reading, flags: list[str]) -> dict[str, Any]:
         "snr_db": _spread(networks) if networks else None,
         "flags": flags if networks else None,
     }
+
+
+def _use(name: str, reading: Reading) -> str:
+    """Return what the reading made of a variable, or why it was left out."""
+    pinned, array, look = reading.record.keywords, reading.arrays[name], reading.looks[name]
+    gains = pinned.get("variable", "" if "" in reading.arrays else "gain")
+    if gains in (name, array.part_of or None):
+        return "the gains"
+    if name == pinned.get("pilots"):
+        return "the pilots"
+    mention = re.compile(rf"(?<![\w.]){re.escape(array.own_name)}( =| has |,| and | span )")
+    if topics := [c.topic for c in reading.record.choices if name and mention.search(c.reason)]:
+        return f"evidence for {listed(topics)}"
+    if look.claim == Claim.NONE:
+        return "left out: not gains"
+    by_flag = any(c.topic == "variable" and c.basis == "flag" for c in reading.record.choices)
+    return f"left out: {gains} {'was asked for' if by_flag else 'has the better claim'}"
 
 
 def _spread(networks: list[Network]) -> dict[str, Any]:
@@ -127,10 +150,12 @@ def _text(document: dict[str, Any]) -> str:
             " x ".join(map(str, v["shape"] or [])),
             v["type"] or "",
             v["seems"],
+            v["use"] or "",
         ]
         for v in variables
     ]
-    parts = [terminal.text_table(["Variable", "Shape", "Type", "Seems to be"], rows, range(4))]
+    headers = ["Variable", "Shape", "Type", "Seems to be", "" if document["error"] else "Used as"]
+    parts = [terminal.text_table(headers, rows, range(5))]
     if document["error"]:
         title = f"No reading: {document['error']}"
     else:

@@ -16,6 +16,7 @@ from dmimo_gym.cli.solve import solve
 from dmimo_gym.errors import InputError, MissingExtraError, SolverError, WorkerError
 from dmimo_gym.escaping import printable
 from dmimo_gym.jit import announcing_compilation
+from dmimo_gym.questions import UnsettledError, offer_lines
 from dmimo_gym.version import __version__
 
 
@@ -31,6 +32,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except BrokenPipeError:  # the reader, such as `head`, has all that it wants
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 0
+    except UnsettledError as error:
+        return _fail(error.cause, 2, *offer_lines(error.offers, words))
     except (InputError, MissingExtraError, OSError) as error:
         return _fail(str(error), 2)
     except (SolverError, WorkerError) as error:
@@ -83,6 +86,6 @@ def _usage_message(error: Any) -> str:
     return message
 
 
-def _fail(message: str, status: int) -> int:
-    print(f"dmimo: {printable(' '.join(message.splitlines()))}", file=sys.stderr)
+def _fail(message: str, status: int, *more: str) -> int:
+    print(f"dmimo: {printable(' '.join(message.splitlines()))}", *more, sep="\n", file=sys.stderr)
     return status

@@ -16,6 +16,7 @@ from dmimo_gym.errors import InputError, check_choices
 from dmimo_gym.files.importer.inference.levels import UNITS
 from dmimo_gym.model.scenario import NAMED_SCENARIOS, SCENARIO_FIELDS
 from dmimo_gym.policies.options import parse_value
+from dmimo_gym.questions import flag_words
 
 ScenarioOption = Annotated[
     str | None, Option("--scenario", help=f"{', '.join(NAMED_SCENARIOS)}, or a TOML file.")
@@ -61,8 +62,13 @@ class GainFile:
     axes: Annotated[
         str | None,
         Option(
-            help="Each axis, as in drop,ap,antenna,ue. Others than drop, ap and ue are averaged."
+            help="Each axis, as in drop,ap,antenna,ue. Axes of one name are merged, path and "
+            "re_im are summed, a number picks that place, and any other is averaged."
         ),
+    ] = None
+    columns: Annotated[
+        str | None,
+        Option(help="A table's columns by name or number, as in ap=1,ue=imsi,gain=rss,drop=time."),
     ] = None
     transmit_power_mw: Annotated[
         float | None, Option(help="The power at which the values are received powers or SNRs.")
@@ -89,14 +95,6 @@ class GainFile:
     def flags(self) -> list[str]:
         """Return the flags that give this file again."""
         return flag_words({"networks": self.path, **self.options()}) if self.path else []
-
-
-def flag_words(keywords: dict[str, Any]) -> list[str]:
-    """Return keywords as the words of a command line."""
-    words = []
-    for name, value in keywords.items():
-        words += [f"--{name.replace('_', '-')}", *([] if value is True else [str(value)])]
-    return words
 
 
 def with_gain_file(path_parameter: str) -> Callable[[Callable[..., Any]], Callable[..., Any]]:

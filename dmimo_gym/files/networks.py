@@ -1,5 +1,7 @@
 """Load a user's gain file as networks."""
 
+import re
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -9,11 +11,12 @@ from dmimo_gym.files import saved
 from dmimo_gym.files.importer.formats import read_variables
 from dmimo_gym.files.importer.formats.contents import Variable
 from dmimo_gym.files.importer.inference import Reading, interpret
-from dmimo_gym.files.importer.inference.evidence import Choice, Record, plural
-from dmimo_gym.files.importer.inference.flags import Flags, Names, NoLink, checked_flags
+from dmimo_gym.files.importer.inference.evidence import Choice, Record
+from dmimo_gym.files.importer.inference.flags import Columns, Flags, Names, NoLink, checked_flags
 from dmimo_gym.files.scenarios import ScenarioLike, load_scenario
 from dmimo_gym.model.network import Network
 from dmimo_gym.model.scenario import Scenario
+from dmimo_gym.questions import Keywords, UnsettledError, find_offers, solve_words
 from dmimo_gym.storage import PathLike
 from dmimo_gym.terminal import note
 
@@ -30,6 +33,7 @@ def load_networks(
     pilots: str | None = None,
     seed: int = 0,
     axes: Names = None,
+    columns: Columns = None,
     transmit_power_mw: float | None = None,
     no_link: NoLink = None,
     skip: Names = None,
@@ -39,52 +43,56 @@ def load_networks(
 ) -> list[Network]:
     """Read one drop or many from a MATLAB, text, Excel, NumPy, HDF5, JSON or Parquet file.
 
-    What is not given follows from the evidence in the file, or else from convention, and is
-    logged to standard error. `dmimo inspect` gives the reasons. Nothing is ever unpickled.
+    Units and axes come from the keywords. Without them they are inferred from names and values,
+    and one line on standard error says how. Nothing is ever unpickled.
 
     Args:
+        path: The file.
         units: "linear", "db", "path-loss-db", "linear-over-noise", "db-over-noise", "watts",
             "dbw" or "amplitude". Those over noise use the scenario's noise.
-        variable: The variable, sheet or column that holds the gains. "Sheet*" takes numbered
-            ones as drops.
-        scenario, **fields: All settings but the numbers of APs and UEs, which the file gives.
+        variable: The variable, sheet or column of the gains. "Sheet*" takes numbered ones as drops.
+        scenario: All settings but the numbers of APs and UEs, which the file gives.
         rows: "aps" or "ues".
         drop_axis: The axis of a 3-D array that counts the drops.
         stacked_drops: How many drops stand one below the other in a matrix.
         pilots: The variable that holds the pilots, or "assign" to ignore the file's.
         seed: For the scenario's pilot rule, where it assigns them.
-        axes: A name for each axis, such as "drop,ap,antenna,ue". The gain is the mean, for complex
-            channels of the squared magnitude, over those that are not drop, ap or ue.
+        axes: A name for each axis, such as "drop,ap,antenna,ue". Axes of one name are merged.
+            Powers add up along "path" and "re_im", and are averaged along any other but "drop",
+            "ap" and "ue". A number picks that place along its axis, from 1.
+        columns: A table's columns by name or by number from 1, as "ap=1,ue=imsi,gain=rss" or as
+            a dict. Others are "drop", "pilot", "re", "im", "antenna", "subcarrier" and "path".
         transmit_power_mw: The power at which the values are received powers or SNRs.
         no_link: The values that stand for no link: NaN, which covers blanks, or numbers.
-        skip, keep: Labels of a table's rows or columns to leave out, or to read in any case.
+        skip: Labels of a table's rows or columns to leave out.
+        keep: Labels of those to read in any case.
         trust_code: Whether to import the functions that saved networks' scenario names.
+        **fields: Any `Scenario` field.
+
+    Returns:
+        A network for each drop, with linear gains (M, T).
+
+    Raises:
+        InputError: If the file is unreadable, or leaves a question open. The message then ends in
+            commands that would settle it, whose flags are these keywords.
+
+    Examples:
+        >>> np.save("map.npy", np.full((3, 4, 5), -90.0))  # 3 APs, and a map of 4 x 5 cells
+        >>> dmimo_gym.load_networks("map.npy", units="db", axes="ap,ue,ue")[0].gain.shape
+        (3, 20)
     """
-    flags = checked_flags(
-        units=units,
-        variable=variable,
-        rows=rows,
-        drop_axis=drop_axis,
-        stacked_drops=stacked_drops,
-        pilots=pilots,
-        axes=axes,
-        transmit_power_mw=transmit_power_mw,
-        no_link=no_link,
-        skip=skip,
-        keep=keep,
-        seed=seed,
-        trust_code=trust_code,
-        fields=fields,
-    )
-    reading = read_file(Path(path), flags, scenario)
+    keywords = {name: value for name, value in locals().items() if name in Flags.__annotations__}
+    reading = read_file(Path(path), keywords, scenario)
     if reading.error:
-        raise InputError(f"{path}: {reading.error} (`dmimo inspect` shows what the file holds)")
+        cause = f"{path}: {reading.error} (`dmimo inspect` shows what the file holds)"
+        raise UnsettledError(cause, reading.offers, solve_words(path, keywords, scenario))
     note(f"{path}: {_summary(reading)} (`dmimo inspect` gives the reasons)")
     return reading.networks
 
 
-def read_file(path: Path, flags: Flags, scenario: ScenarioLike) -> Reading:
+def read_file(path: Path, keywords: Keywords, scenario: ScenarioLike) -> Reading:
     """Return the reading of any file that opens, whether or not that ends in networks."""
+    flags = checked_flags(keywords)
     settings = load_scenario(scenario, **flags.fields) if scenario else None
     try:
         variables = saved.read_saved(path) or read_variables(path)
@@ -92,7 +100,18 @@ def read_file(path: Path, flags: Flags, scenario: ScenarioLike) -> Reading:
             return _read_saved(variables, flags, settings)
     except (InputError, OSError) as error:
         raise InputError(f"{path}: {error}") from None
-    return interpret(variables, flags, settings or load_scenario(**flags.fields))
+    resolved, name = settings or load_scenario(**flags.fields), re.sub(r"[_.]", " ", path.stem)
+
+    def outcome(more: Keywords) -> str | Sequence[Keywords]:
+        tried = interpret(variables, checked_flags(keywords | more), resolved, name)
+        pinned = tried.record.keywords
+        sent = f", sent at {mw:g} mW" if (mw := pinned.get("transmit_power_mw")) else ""
+        if tried.error:
+            return tried.answers
+        return tried.record.doubtful or f"{tried.size}, in {pinned['units']}{sent}"
+
+    reading = interpret(variables, flags, resolved, name)
+    return replace(reading, offers=find_offers(outcome, reading.answers))
 
 
 def _read_saved(variables: dict[str, Variable], flags: Flags, scenario: Scenario | None) -> Reading:
@@ -125,10 +144,7 @@ def _read_saved(variables: dict[str, Variable], flags: Flags, scenario: Scenario
 def _summary(reading: Reading) -> str:
     """Return the size, the warnings and whatever no flag settled, on one line."""
     scenario, record = reading.networks[0].scenario, reading.record
-    parts = [
-        f"{scenario.num_aps} APs, {scenario.num_ues} UEs, {plural(len(reading.networks), 'drop')}",
-        *(f"warning: {warning}" for warning in record.warnings),
-    ]
+    parts = [reading.size, *(f"warning: {warning}" for warning in record.warnings)]
     for topic, value, basis, reason in record.choices:
         if topic == "layout":
             if value != "a matrix":

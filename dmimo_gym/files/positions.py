@@ -4,30 +4,20 @@ import os
 import re
 import warnings
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from dmimo_gym.arrays import Floats
 from dmimo_gym.errors import InputError, check_choices, check_entries
+from dmimo_gym.files.importer import vocabulary
 from dmimo_gym.files.importer.formats import read_variables
-from dmimo_gym.files.importer.formats.cells import is_count
+from dmimo_gym.files.importer.formats.cells import all_whole, is_count
+from dmimo_gym.files.importer.formats.contents import Table
+from dmimo_gym.files.importer.inference.levels import like_degrees
+from dmimo_gym.files.importer.vocabulary import Quantity, is_index_name, quantity, roles_in, says
 
-_METRES_PER_UNIT = {
-    **dict.fromkeys(["km", "kilometres", "kilometers"], 1e3),
-    **dict.fromkeys(["ft", "feet"], 0.3048),
-    "cm": 1e-2,
-    "mm": 1e-3,
-}
-_AP_WORDS = {"ap", "aps", "bs", "gnb", "ru", "rrh"}
-_UE_WORDS = {"ue", "ues", "user", "users", "ms"}
-_PLACE_WORDS = {"pos", "position", "positions", "loc", "location", "locations", "coords", "xy"}
-_AXIS_WORDS = ({"x", "xpos", "posx", "easting"}, {"y", "ypos", "posy", "northing"})
-_DEGREE_WORDS = {"lat", "latitude", "lon", "lng", "longitude", "deg", "degrees"}
-_WORD = re.compile(r"(?:AP|UE|BS|RU)s(?![a-z])|[A-Z]{2,}|[A-Z]?[a-z]+|[A-Z]")
-
-Arrays = dict[str, NDArray[Any]]
+Arrays = dict[str, np.ndarray]
+_METRES = {r"km|kilomet(re|er)s": 1e3, r"ft|feet": 0.3048, "cm": 1e-2, "mm": 1e-3}  # in each unit
 
 
 def read_positions_m(source: Path) -> Floats:
@@ -44,10 +34,11 @@ def read_positions_m(source: Path) -> Floats:
         arrays = _named_arrays(path)
         if path != source:
             check_choices("variable", [variable], arrays)
-            positions_m = _from_matrix(variable, arrays[variable])
-        else:
-            positions_m = _from_arrays(arrays)
+        name, values = _of_arrays(arrays) if path == source else (variable, arrays[variable])
+        positions_m = _of_matrix(name, values)
         check_entries("positions", positions_m, np.isfinite(positions_m), "a position is finite")
+        if like_degrees(positions_m):
+            raise InputError("it seems to give latitudes and longitudes: project them to m")
     except (InputError, OSError) as error:
         raise InputError(f"fixed_aps: {path}: {error}") from None
     return positions_m
@@ -57,68 +48,73 @@ def _named_arrays(path: Path) -> Arrays:
     """Return a file's numeric arrays by name, and the columns of a table that has a header."""
     variables, arrays = read_variables(path), Arrays()
     for name, variable in variables.items():
-        if table := variable.table:
-            numeric = (table.codes == 0).any(axis=0).nonzero()[0]
-            if any(table.header):
-                labels = (f"{name}.{table.header[column]}".strip(".") for column in numeric)
-                arrays.update(zip(labels, variable.values.T[numeric], strict=True))
-            else:
-                arrays[name] = variable.values[:, numeric]
+        if variable.table:
+            arrays |= _columns(name, variable.values, variable.table)
         elif variable.values.size:
             arrays[name] = variable.values
     problems = [variable.problem for variable in variables.values() if variable.problem]
     if problems and not arrays:
         raise InputError(problems[0])
+    for text in (path.stem, *(variable.caption for variable in variables.values())):
+        units = [unit for unit in _METRES if says(text, rf"(?<!\d )({unit})(?! wave)")]
+        if roles_in(text) == ("ue",) or any(not says(" ".join(arrays), unit) for unit in units):
+            _warn(f"read APs' positions in m, although it says {text[:60]!r}")
     return arrays
 
 
-def _from_arrays(arrays: Arrays) -> Floats:
-    arrays = {name: values for name, values in arrays.items() if not _words(name) & _UE_WORDS}
+def _columns(name: str, cells: np.ndarray, table: Table) -> Arrays:
+    """Return a table's columns of numbers but for its index: by label, or else as one matrix."""
+    header, words = table.header, " ".join(table.words[code] for code in np.unique(table.codes))
+    if {"ap", "ue"} <= set(roles_in(words)):
+        raise InputError("its rows are both APs and UEs: save the APs alone")
+    ids = [c for c, label in enumerate(header) if any(header) and is_index_name(label or "id")]
+    numeric = (table.codes == 0).any(axis=0).nonzero()[0]
+    numeric = [c for c in numeric if not (c in ids and all_whole(cells[:, c]))]
+    labels = [header[column] for column in numeric]
+    if any(re.search(r"[^\W\d]", label) for label in labels):
+        return {f"{name}.{header[c]}".strip("."): cells[:, c] for c in numeric}
+    if any(labels) and labels[0] != "0":
+        _warn(f"took the first row, {', '.join(labels)}, as labels")
+    elif cells[0].tolist() in ([0, 1], [0, 1, 2]):
+        _warn("took the first row as an AP, although it may be pandas' header")
+    values = cells[:, numeric]
+    return {name: values if values.imag.any() else values.real}
+
+
+def _of_arrays(arrays: Arrays) -> tuple[str, np.ndarray]:
+    """Return the name and the values of the APs' positions."""
+    arrays = {name: values for name, values in arrays.items() if "ue" not in roles_in(name)}
     vectors = [name for name, values in arrays.items() if np.squeeze(values).ndim <= 1]
-    xs, ys = (_of_aps([name for name in vectors if _words(name) & axis]) for axis in _AXIS_WORDS)
+    xs, ys = (_of_aps([n for n in vectors if says(n, c)]) for c in (vocabulary.X, vocabulary.Y))
     if len(xs) == len(ys) == 1 and arrays[xs[0]].size == arrays[ys[0]].size:
-        return np.column_stack([_in_metres(name, arrays[name].ravel()) for name in xs + ys])
-    if any(_words(name) & _DEGREE_WORDS for name in arrays):
-        raise InputError("it gives degrees of latitude and longitude: project them to x and y in m")
+        return "", np.column_stack([arrays[n].real.ravel() * _metres(n) for n in xs + ys])
     names = _of_aps([name for name, values in arrays.items() if _may_be_positions(values)])
-    names = [name for name in names if _words(name) & _PLACE_WORDS] or names
-    if len(names) > 1:
+    names = [name for name in names if quantity(name) == Quantity.POSITION] or names
+    names = names or [name for name in arrays if says(name, vocabulary.DEGREES)][:1] or list(arrays)
+    if len(names) != 1:
         raise InputError(
-            f"{', '.join(map(repr, names))} could each be the APs' positions: "
-            f"name one after the file, as FILE:{names[0]}"
+            "the APs' positions are one pair of columns named x and y, or an (M, 2) matrix, which "
+            f"FILE:NAME can choose; it has {', '.join(map(repr, names[:8])) or 'none for APs'}"
         )
-    if not names and len(arrays) != 1:
-        raise InputError(
-            "it holds no positions of APs, which are one pair of columns named x and y, or an "
-            f"(M, 2) matrix; it has {', '.join(map(repr, list(arrays)[:8])) or 'none for APs'}"
-        )
-    (name,) = names or arrays
-    return _from_matrix(name, arrays[name])
+    return names[0], arrays[names[0]]
 
 
-def _from_matrix(name: str, values: NDArray[Any]) -> Floats:
-    if not _may_be_positions(values):
-        raise InputError(
-            f"{name or 'it'} has shape {values.shape}, but positions are a row of x and y in m "
-            "for each AP"
-        )
+def _of_matrix(name: str, values: np.ndarray) -> Floats:
+    matrix, metres = np.atleast_2d(np.squeeze(values)), _metres(name)
+    if not _may_be_positions(values) or matrix.shape == (2, 3):  # two APs, or three?
+        shape = f"{name or 'it'} has shape {values.shape}"
+        raise InputError(f"{shape}: give a row for each AP, under the labels x and y")
     if np.iscomplexobj(values):
-        return _in_metres(name, np.column_stack([values.real.ravel(), values.imag.ravel()]))
-    matrix = np.atleast_2d(np.squeeze(values))
-    if matrix.shape == (2, 3):
-        raise InputError("a 2 x 3 matrix could be two APs or three: give columns named x and y")
-    if matrix.shape[1] > 3:
-        matrix = matrix.T
+        return np.column_stack([matrix.real.ravel(), matrix.imag.ravel()]) * metres
+    matrix = matrix.T if matrix.shape[1] > 3 else matrix
     if matrix.shape[1] == 3:
-        if is_count(matrix[:, 0]):
-            matrix, unused = matrix[:, 1:], "first of three coordinates as the AP's number"
-        else:
-            matrix, unused = matrix[:, :2], "third as height"
-        warnings.warn(f"fixed_aps: took the {unused}, which is not used", stacklevel=2)
-    return _in_metres(name, matrix)
+        has_ids = is_count(matrix[:, 0] - matrix[0, 0])
+        _warn(f"took the {'first of three as a number' if has_ids else 'third as height'}, unused")
+        matrix = matrix[:, 1:] if has_ids else matrix[:, :2]
+    return matrix * metres
 
 
-def _may_be_positions(values: NDArray[Any]) -> bool:
+def _may_be_positions(values: np.ndarray) -> bool:
     shape = np.squeeze(values).shape
     if np.iscomplexobj(values):
         return len(shape) <= 1
@@ -127,16 +123,14 @@ def _may_be_positions(values: NDArray[Any]) -> bool:
 
 def _of_aps(names: list[str]) -> list[str]:
     """Return those of `names` that speak of APs, or all if none does."""
-    return [name for name in names if _words(name) & _AP_WORDS] or names
+    return [name for name in names if "ap" in roles_in(name)] or names
 
 
-def _in_metres(name: str, values: NDArray[Any]) -> Floats:
-    if np.iscomplexobj(values) or _words(name) & _DEGREE_WORDS:
-        raise InputError(f"{name} must hold real coordinates in m")
-    units = _words(name) & _METRES_PER_UNIT.keys()
-    return values.astype(np.float64) * (_METRES_PER_UNIT[min(units)] if units else 1.0)
+def _metres(name: str) -> np.float64:
+    if says(name, f"{vocabulary.DEGREES}|deg(rees)?"):
+        raise InputError(f"{name} is a latitude or a longitude: project them to x and y in m")
+    return np.float64(next((_METRES[u] for u in _METRES if says(name, u)), 1.0))
 
 
-def _words(name: str) -> set[str]:
-    """Split a name such as `APpositions`, `apX` or `x (km)`."""
-    return {word.lower() for word in _WORD.findall(re.sub(r"([A-Z]{2})(Pos|Loc)", r"\1 \2", name))}
+def _warn(message: str) -> None:
+    warnings.warn(f"fixed_aps: {message}", stacklevel=3)

@@ -23,7 +23,19 @@ _LABELS = ("ap_labels", "ue_labels")
 
 
 def save_networks(path: PathLike, networks: Sequence[Network], *, overwrite: bool = False) -> None:
-    """Write networks of one scenario as an `.npz` that `load_networks` reads with no options."""
+    """Write networks as an `.npz` that `load_networks` reads with no options.
+
+    Args:
+        path: The file to write.
+        networks: Networks of one scenario. Their labels and positions are kept too.
+        overwrite: Whether to replace a file that exists.
+
+    Raises:
+        InputError: If the file exists, or the scenarios differ.
+
+    Examples:
+        >>> dmimo_gym.save_networks("one.npz", [dmimo_gym.draw_network(dmimo_gym.Scenario(), 0)])
+    """
     target = Path(path)
     if target.exists() and not overwrite:
         raise InputError(f"{target} exists: choose another name, or pass overwrite=True")

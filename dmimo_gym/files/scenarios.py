@@ -28,6 +28,16 @@ def load_scenario(scenario: ScenarioLike = None, **fields: Any) -> Scenario:
         scenario: A name (by default "paper"), a TOML path, a `Scenario` or its `to_dict()`.
         **fields: Any `Scenario` field. `fixed_aps` may also be a file of positions, or
             `file:variable`. In a TOML file that path starts from the file's own folder.
+
+    Returns:
+        The scenario.
+
+    Raises:
+        InputError: If a name or a value is unknown or out of range, or a file is unreadable.
+
+    Examples:
+        >>> dmimo_gym.load_scenario("small", num_ues=4).num_ues
+        4
     """
     fields = _resolved(fields, Path())
     if scenario is None:

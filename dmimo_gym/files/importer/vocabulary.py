@@ -23,6 +23,7 @@ class Quantity(StrEnum):
     POWER = "powers"
     POSITION = "positions"
     DISTANCE = "distances"
+    RAY = "delays or angles"
     RESULT = "results"
     SETTING = "settings"
 
@@ -37,13 +38,16 @@ _RESULT = (
     r"epochs?|episodes|iter(ation)?s?|cdf|outage|objective|efficiency|runtime|latency|"
     r"(train(ing)?|val(idation)?|test) loss|bps|[kmg]bps"
 )
+X, Y = r"x|xpos|posx|easting", r"y|ypos|posy|northing"
+DEGREES = r"lat(itude)?|lon(g|gitude)?|lng"
 _POSITION = (
-    r"[xy]?pos|positions?|locs?|locations?|coord\w*|lat(itude)?|lon(g|gitude)?|lng|height|"
-    r"altitude|easting|northing|xyz?|(?<!\d )[xyz](?! \d)"
+    rf"{DEGREES}|[xy]?pos[xy]?|positions?|locs?|locations?|coord\w*|height|altitude|easting|"
+    r"northing|xyz?|(?<!\d )[xyz](?! \d)"
 )
+_RAY = r"delays?|^taus?$|to[af]|azimuth|elevation|angles?|[adz]o[ad]|doppler|phases?(?! \d)"
 _SETTING = (
-    r"noise|shadow(ing)?|freq(uency)?|bandwidth|azimuth|elevation|tilt|angles?|ao[ad]|"
-    r"delays?|speed|velocity|antennas|n?los|floor(?! \d)|association|mask"
+    r"noise|shadow(ing)?|freq(uency)?|bandwidth|tilt|speed|velocity|antennas|n?los|"
+    r"floor(?! \d)|association|mask"
 )
 # The first that matches decides.
 _QUANTITIES = (
@@ -59,34 +63,37 @@ _QUANTITIES = (
     (Quantity.PART, r"re|im|real|imag(inary)?"),
     (Quantity.POSITION, _POSITION),
     (Quantity.DISTANCE, r"dist(ance)?s?"),
+    (Quantity.RAY, _RAY),
     (Quantity.SETTING, _SETTING),
     (Quantity.POWER, _POWER),
     (Quantity.CHANNEL, r"channels?|csi|cfr|h"),
 )
 _ROLES = {
     "ap": r"aps?|access ?points?|bss?|base ?stations?|[ge]nbs?|[ge] ?node ?b|rrhs?|o?rus?|trps?",
-    "ue": r"ues?|users?|uts?|terminals?|ms|devices?|mobiles?|stas?|clients?",
+    "ue": r"ues?|users?|uts?|terminals?|ms|devices?|mobiles?|stas?|clients?|imsi|rnti",
     "drop": r"drops?|setups?|snapshots?|reali[sz]ations?|runs?|trials?|episode|seed",
     "mean": r"ant|antennas?|subcarriers?|sc|symbols?|prbs?|polari[sz]ation",
 }
 # These hint at a role, but have other uses: a site or a sample can also be where a UE stood.
 _LOOSE_ROLES = {
     "ap": r"cells?|sites?|sectors?|pci|towers?|^[ml]$",
-    "ue": r"^[ku]$",
+    "ue": r"^[ku]$|points?|^(pos|position|loc|location) \d+$",
     "drop": r"samples?|sam|time(stamp)?|frames?|slots?|steps?|batch|instances?|scenarios?",
 }
+# Either end of a link may be the AP, since a file may describe the uplink or the downlink.
+TRANSMITTER, RECEIVER = r"tx|transmitters?", r"rx|receivers?"
 _INDEX = (
     r"ids?|idx|ind|index|no|nr|number|name|labels?|rows?|columns?|unnamed|level|"
-    r"tx|rx|transmitter|receiver|source|target|node|link|^[ij]$"
+    rf"{TRANSMITTER}|{RECEIVER}|source|target|node|link|^[ij]$"
 )
-_FILLER = r"\d+|of|in|per|the|tx|transmit|ul|dl|k?m|[mk]?w|db[mw]?|[kmg]?hz|deg|s|bits?|\w"
-_SUMMARY = r"totals?|sum|mean|average|avg|median|min(imum)?|max(imum)?|std|best|worst|all"
+_FILLER = r"\d+|of|in|per|the|path|tx|transmit|ul|dl|k?m|[mk]?w|db[mw]?|[kmg]?hz|deg|s|bits?|\w"
+SUMMARY = r"(grand )?totals?|sum|mean|average|avg|median|min(imum)?|max(imum)?|std|best|worst|all"
 _COUNT = r"n|no|nr|nb|nbr|num|number|count|total|of"
 _COUNT_LETTERS = {"M": "ap", "L": "ap", "K": "ue", "U": "ue"}
 
 _ACRONYM = re.compile(r"dBm|dBW|dB|mW|[ge]NB|[kMG]?Hz|(?<![A-Z])(?:AP|UE|BS|SNR)s?(?![A-Z]{3})")
 _JOINED = re.compile(
-    r"\b(num|nbr|n)(?=(aps?|ues?|users?)\b)|\b(ap|ue|bs|user|cell|site)(?=(id|idx|index|pos)\b)"
+    r"\b(num|nbr|n)(?=(aps?|ues?|users?)\b)|\b(ap|ue|bs|user|cell|site)(?=(id|idx|index|pos\w*|loc\w*)\b)"
     r"|(gain|loss|beta|snr|noise)(?=dbm?\b)"
 )
 
@@ -133,12 +140,12 @@ def quantity(name: str) -> Quantity | None:
 def is_plain_name(label: str) -> bool:
     """Return whether a label names a quantity and no more, as `x (m)` does and `SE gate` not."""
     quantities = (pattern for _, pattern in _QUANTITIES)
-    return _only(words(label), [*quantities, *_ROLES.values(), _SUMMARY, _FILLER])
+    return _only(words(label), [*quantities, *_ROLES.values(), SUMMARY, _FILLER])
 
 
-def is_summary(label: str) -> bool:
-    """Return whether a label may stand over totals or means."""
-    return says(label, _SUMMARY)
+def is_point(label: str) -> bool:
+    """Return whether a column holds a coordinate, other than an AP's or a transmitter's."""
+    return quantity(label) == Quantity.POSITION and not says(label, f"{_ROLES['ap']}|{TRANSMITTER}")
 
 
 @lru_cache(maxsize=4096)
@@ -160,6 +167,7 @@ def axis_role(name: str, loose: bool = True) -> str | None:
 def is_index_name(label: str) -> bool:
     """Return whether a column of this name holds ids, as `ap`, `cell_id` and `k` do."""
     rest = re.sub(r"^(unnamed|level) \d+$", "index", words(label))
+    rest = re.sub(r"^(time|timestamp) ([mnu]?s|sec|seconds)$", "time", rest)
     if not rest or re.search(r"\d", rest):
         return False
     if says(label, r"\w+ (id|idx|index)$") and quantity(label) is None:

@@ -7,7 +7,6 @@ from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from dmimo_gym.files.importer.formats.contents import check_size
 
@@ -16,6 +15,7 @@ MISSING = re.compile(r"(?i)|[+-]?nan|<?n/?a>?|null|none|#[\w/]+[!?]?|-+|\?+|[—
 BROKEN_NUMBER = re.compile(r"[-+−]?[.,]?\d+[.,]\d.*|[-−]\d.*|\(\d[\d.,]*\)|\d[\d.,]*-")  # noqa: RUF001
 _COMPLEX = re.compile(r"\(?[-+\d.eE ]*\d\.?[ij]\)?")
 BLANK = 1  # the code of an empty cell
+TOP_ROWS = 30  # within which titles and settings such as "tau_p, 16" are sought
 
 
 class Words:
@@ -52,12 +52,12 @@ def number_label(value: Any) -> str:
     return f"{value.real:.15g}"
 
 
-def all_whole(values: NDArray[Any]) -> bool:
+def all_whole(values: np.ndarray) -> bool:
     """Return whether all the values are whole numbers."""
     return bool(np.isfinite(values).all() and (values == np.round(values.real)).all())
 
 
-def is_count(values: NDArray[Any]) -> bool:
+def is_count(values: np.ndarray) -> bool:
     """Return whether the values run 0, 1, 2... or 1, 2, 3..."""
     return len(values) > 0 and values[0] in (0, 1) and bool((np.diff(values) == 1).all())
 
@@ -65,7 +65,7 @@ def is_count(values: NDArray[Any]) -> bool:
 class Row(NamedTuple):
     """One row of cells, without the empty ones at its end."""
 
-    numbers: NDArray[Any]  # NaN where the cell is not a number
+    numbers: np.ndarray  # NaN where the cell is not a number
     texts: dict[int, str]  # the cells that are not numbers, by column
 
     @property
@@ -95,6 +95,7 @@ class Grid:
 
     def __init__(self, rows: Iterable[tuple[int, list[str]]]) -> None:
         self.words = Words()
+        self.top: list[list[str]] = []  # the first rows as written, where a header's 0 is not 0.0
         numbers, imaginary, codes = array("d"), array("d"), array("i")
         lines, written, ends, total = array("q"), array("q"), array("q"), 0
         for line, cells in rows:
@@ -104,6 +105,8 @@ class Grid:
                 cells.pop()
             if not cells:
                 continue
+            if len(self.top) < TOP_ROWS:
+                self.top.append(cells)
             values, row_codes = self._parse(cells)
             if complex in map(type, values):
                 imaginary.frombytes(bytes(8 * (len(numbers) - len(imaginary))))
@@ -145,7 +148,7 @@ class Grid:
         """Return one row as a line of text."""
         return " ".join(self.row(index).cells)
 
-    def matrix(self, rows: NDArray[Any], width: int) -> tuple[NDArray[Any], NDArray[np.int32]]:
+    def matrix(self, rows: np.ndarray, width: int) -> tuple[np.ndarray, np.ndarray]:
         """Return the numbers and codes of the chosen rows, filled up with empty cells."""
         check_size(len(rows) * width)
         chosen = np.zeros(len(self.lines), bool)

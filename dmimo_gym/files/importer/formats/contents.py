@@ -1,18 +1,18 @@
 """What a file holds before it is interpreted: named arrays, and how large they may be."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from dmimo_gym.errors import InputError
 
 MAX_VALUES = 100_000_000
 MAX_BYTES = 1_000_000_000  # of a file, and of what a compressed one unpacks to
 LISTED = "items of a list"  # the name of an axis along which like arrays were stacked
+CELLS = "cells of a cell array"  # that of each of its axes, if it has several
 LEVEL_MARK = " / "  # joins the levels of a header of several rows
 MATLAB_OBJECT = "it is a MATLAB object, which only MATLAB reads: save its numbers as a matrix"
 
@@ -28,26 +28,37 @@ class Axis(NamedTuple):
     labels: tuple[str, ...] | None = None
 
 
+class Cells(list[Any]):
+    """The items of a MATLAB cell array or struct array, column by column."""
+
+    def __init__(self, items: Iterable[Any], shape: tuple[int, ...]) -> None:
+        super().__init__(items)
+        self.shape = tuple(size for size in shape if size > 1)
+
+
 @dataclass
 class Table:
     """What stands in and around a table's cells, beside its numbers."""
 
-    codes: NDArray[np.int32]  # (rows, columns): 0 for a number, or else an index into `words`
+    codes: np.ndarray  # (rows, columns): 0 for a number, or else an index into `words`
     words: list[str]
     header: tuple[str, ...]  # a label for each column, empty where there is none
-    lines: NDArray[Any]  # each row's number in the file, from 1
+    lines: np.ndarray  # each row's number in the file, from 1
     first_column: int = 1  # in the file, from 1
     level_names: tuple[str, ...] = ()  # what the levels of the header count
     heading_lines: tuple[int, ...] = ()  # the rows of titles and labels
     block_titles: tuple[str, ...] = ()  # where text divides the rows into like blocks
-    even_gaps: int | None = None  # rows between empty rows, where these come evenly
+
+    def name_of(self, column: int) -> str:
+        """Return what the flags call a column."""
+        return self.header[column] or str(column + self.first_column)
 
 
 @dataclass
 class Variable:
     """A numeric array, with what the file says about it."""
 
-    values: NDArray[Any] = field(default_factory=lambda: np.empty(0))
+    values: np.ndarray = field(default_factory=lambda: np.empty(0))
     axes: tuple[Axis, ...] = ()  # one for each axis, or none
     caption: str = ""  # titles and comments, or all that a variable of text holds
     drops_first: bool = True  # where the format's habit puts the drops of a 3-D array
@@ -97,8 +108,9 @@ def _leaves(name: str, node: Any) -> Iterator[tuple[str, Any]]:
     if isinstance(node, list) and node and all(isinstance(item, dict) for item in node):
         partial = Variable(problem="some items of the list lack it")
         counts = Counter(key for item in node for key in item)
+        shape = getattr(node, "shape", ())
         node = {
-            key: [item[key] for item in node] if count == len(node) else partial
+            key: Cells((item[key] for item in node), shape) if count == len(node) else partial
             for key, count in counts.items()
         }
     if isinstance(node, dict):
@@ -114,7 +126,13 @@ def _leaf(node: Any, drops_first: bool) -> Variable:
     if isinstance(node, str):
         return Variable(caption=node)
     if isinstance(node, list):
-        return stacked([_leaf(item, drops_first) for item in node], drops_first)
+        whole = stacked([_leaf(item, drops_first) for item in node], drops_first)
+        if len(shape := getattr(node, "shape", ())) < 2 or not whole.values.size:
+            return whole
+        items = np.moveaxis(whole.values, -1, 0)  # as in C{m, k}(n), the cells' own axes lead
+        values = items.reshape(shape + items.shape[1:], order="F").squeeze()
+        axes = [Axis(CELLS if axis < len(shape) else "") for axis in range(values.ndim)]
+        return Variable(values, tuple(axes))
     if isinstance(node, np.ndarray) and node.dtype.kind in "biufc":
         return Variable(node)
     return Variable(problem="it holds something other than numbers")
@@ -126,17 +144,11 @@ def stacked(items: list[Variable], drops_first: bool, axis_name: str = LISTED) -
         return Variable(caption=",".join(item.caption for item in items))
     first = items[0]
     for number, item in enumerate(items, 1):
-        if item.problem:
-            return Variable(problem=f"in item {number}, {item.problem}")
-        if item.values.shape != first.values.shape:
-            return Variable(
-                problem=f"its items have unequal shapes, {first.values.shape} and "
-                f"{item.values.shape}, but every drop needs the same numbers of APs and UEs"
-            )
+        shapes = f"unequal shapes, {first.values.shape} and {item.values.shape}"
+        if item.problem or item.values.shape != first.values.shape:
+            return Variable(problem=f"in item {number}, {item.problem or f'there are {shapes}'}")
         if item.axes != first.axes:
-            return Variable(
-                problem=f"item {number} has other labels than the first, or another order"
-            )
+            return Variable(problem=f"item {number} has other labels than the first")
     axes = first.axes or (Axis(),) * first.values.ndim
     axes = (Axis(axis_name), *axes) if drops_first else (*axes, Axis(axis_name))
     values = np.stack([item.values for item in items], 0 if drops_first else -1)

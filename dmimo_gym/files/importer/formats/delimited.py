@@ -2,18 +2,20 @@
 
 import csv
 import re
-from collections import Counter
 from collections.abc import Iterator
-from itertools import islice
+from itertools import islice, product
 
 from dmimo_gym.errors import InputError
 from dmimo_gym.files.importer.formats.contents import Variable
 from dmimo_gym.files.importer.formats.tables import read_table
 
 _SAMPLE_LINES = 60
-_COMMA_NUMBER = re.compile(r"\s*[-+\N{MINUS SIGN}]?\d*,\d+([eE][-+]?\d+)?\s*")
-_SPLIT_AT_DECIMAL = re.compile(r"[\t;|] *[-+\N{MINUS SIGN}]?\d+$")
+COMMA_NUMBER = re.compile(r"\s*[-+\N{MINUS SIGN}]?\d*,\d+([eE][-+]?\d+)?\s*")
 _NUMBER = re.compile(r"(?i)\s*['\"]?[-+\N{MINUS SIGN}]?(\d*[.,]?\d+\.?(e[-+]?\d+)?|inf)\"?\s*")
+# What a wrong delimiter leaves in a cell: a number beside another, or stuck to a separator.
+_UNSPLIT = re.compile(r"(^|[\s,;|])[-+]?[\d.]+([\s,;|]+[-+\N{MINUS SIGN}]?\d|[,;|]$)|[\s,;|]-\d")
+# Where spaces divide the cells, a header's labels may have spaces too. These may divide those.
+_BETWEEN_LABELS = (r"\s{2,}|\t", r"\s{2,}|(?<=[)\]])\s", r"\s+(?![\s(\[\d])")
 # A printed matrix may have a common factor, and its columns may be wrapped.
 _FACTOR = re.compile(
     r"(?m)^[ \t]*(?:(\d+\.?\d*e[-+]\d+)[ \t]*\*|Common scale factor is (\S+))[ \t]*$"
@@ -45,9 +47,11 @@ def _text_cells(text: str) -> Iterator[Line]:
     sample = [line[:5000] for line in islice(with_numbers, _SAMPLE_LINES)]
     stated = re.match(r'"?sep=(.)"?\n', text)  # Excel's own hint
     delimiter = stated[1] if stated else _delimiter(sample)
-    cells = [cell for line in sample for cell in _split(line, delimiter)]
-    decimal_comma = any(map(_COMMA_NUMBER.fullmatch, cells))
+    rows = [_split(line, delimiter) for line in sample]
+    decimal_comma = any(COMMA_NUMBER.fullmatch(cell) for row in rows for cell in row)
     for number, line in enumerate(_lines(text), 1):
+        if rows and not delimiter and number < _SAMPLE_LINES:
+            line = _with_quoted_labels(line, len(rows[-1]))
         if (stated and number == 1) or _is_comment(line, delimiter):
             continue
         try:
@@ -85,26 +89,36 @@ def _split(line: str, delimiter: str | None) -> list[str]:
 
 
 def _delimiter(lines: list[str]) -> str | None:
-    """Choose the delimiter that leaves the least text between the numbers. None is whitespace."""
+    """Choose the delimiter that leaves the fewest numbers unsplit. None is whitespace."""
 
-    def misfit(delimiter: str | None) -> float:
-        rows = [[cell for cell in _split(line, delimiter) if cell.strip()] for line in lines]
-        if delimiter == "," and all(_SPLIT_AT_DECIMAL.search(row[0]) for row in rows[-2:] if row):
-            return 1.0
-        width = Counter(map(len, rows)).most_common(1)[0][0]
-        cells = [cell for row in rows[len(rows) // 2 :] for cell in row[width > 1 :]]
-        return sum(not _NUMBER.fullmatch(cell) for cell in cells) / len(cells) if cells else 1.0
+    def misfit(delimiter: str | None) -> int:
+        cells = (
+            cell.strip() for line in lines[len(lines) // 2 :] for cell in _split(line, delimiter)
+        )
+        return sum(bool(_UNSPLIT.search(cell)) for cell in cells if not _NUMBER.fullmatch(cell))
 
     def usual(delimiter: str) -> bool:
         return sum(delimiter in line.rstrip("; ") for line in lines) >= len(lines) / 2
 
-    # On a tie the earlier wins, so an empty cell between tabs is not lost as whitespace.
+    # On a tie the earlier wins, so spaces within labels and empty cells between tabs are kept.
     return min([*filter(usual, "\t;|,"), None], key=misfit) if lines else None
+
+
+def _with_quoted_labels(line: str, width: int) -> str:
+    """Quote a header's labels, if that leaves one for each column, or for all but the first."""
+    text = line.lstrip("#% ").rstrip()
+    if re.fullmatch(r"(<[^<>:]+>\s*){2,}", text):
+        return re.sub("[<>]", '"', text)
+    for size, pattern in product((width, width - 1), _BETWEEN_LABELS):
+        labels = re.split(pattern, text) if len(text.split()) > width and '"' not in text else []
+        if len(labels) == size > 1 and all(label[:1].isalpha() for label in labels):
+            return " ".join(f'"{label}"' for label in labels)
+    return line
 
 
 def _with_points(row: list[str], number: int) -> list[str]:
     for column, cell in enumerate(row):
-        if _COMMA_NUMBER.fullmatch(cell):
+        if COMMA_NUMBER.fullmatch(cell):
             row[column] = cell.replace(",", ".")
         elif "." in cell and _NUMBER.fullmatch(cell) and column:
             raise InputError(

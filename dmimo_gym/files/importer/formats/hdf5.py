@@ -8,14 +8,8 @@ from typing import Any
 import h5py
 import numpy as np
 
-from dmimo_gym.files.importer.formats.contents import (
-    MATLAB_OBJECT,
-    Axis,
-    Budget,
-    TooLargeError,
-    Variable,
-    flattened,
-)
+from dmimo_gym.files.importer.formats import contents
+from dmimo_gym.files.importer.formats.contents import Axis, Budget, Cells, Variable, flattened
 from dmimo_gym.files.importer.formats.tables import table_of_columns, table_of_records
 
 _PLAIN_CLASS = re.compile(r"|double|single|logical|u?int\d+|char|cell|struct")
@@ -40,7 +34,7 @@ class _Walk:
     def node(self, item: Any) -> Any:
         self.budget.spend(_VALUES_PER_OBJECT)
         if not _PLAIN_CLASS.fullmatch(_text(item.attrs.get("MATLAB_class", ""))):
-            return Variable(problem=MATLAB_OBJECT)
+            return Variable(problem=contents.MATLAB_OBJECT)
         if item.id in self.ancestors:
             return Variable(problem="it contains itself")
         self.ancestors.add(item.id)
@@ -74,13 +68,14 @@ class _Walk:
         if is_complex:
             try:
                 self.channel_budget.spend(item.size, item.nbytes)
-            except TooLargeError as error:
+            except contents.TooLargeError as error:
                 return Variable(problem=str(error))
         else:
             self.budget.spend(item.size * max(len(fields), 1), item.nbytes)
         if h5py.check_ref_dtype(item.dtype):  # a cell array, or a field of a struct array
             self.budget.spend(item.size * _VALUES_PER_OBJECT)
-            return [self.node(self.file[reference]) for reference in item[()].ravel()]
+            items = [self.node(self.file[reference]) for reference in item[()].ravel()]
+            return Cells(items, item.shape[::-1]) if self.by_matlab else items
         values = np.asarray(item[()])
         if _text(item.attrs.get("MATLAB_class", "")) == "char":
             return values.T.astype("<u2").tobytes().decode("utf-16-le", "replace")

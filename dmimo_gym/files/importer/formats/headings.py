@@ -1,29 +1,34 @@
 """Tell the titles and the header of a table from its rows of numbers."""
 
 import re
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from dmimo_gym.files.importer.formats.cells import BROKEN_NUMBER, Grid, Row, all_whole, is_count
+from dmimo_gym.files.importer.formats.cells import (
+    BROKEN_NUMBER,
+    TOP_ROWS,
+    Grid,
+    Row,
+    all_whole,
+    is_count,
+)
 from dmimo_gym.files.importer.formats.contents import LEVEL_MARK
 from dmimo_gym.files.importer.vocabulary import axis_role, form, is_index_name
-
-_MOST_SETTINGS = 30  # rows such as "tau_p, 16" above a table
 
 # A label for each column, what the header's levels count, and how many titles stand above it.
 Header = tuple[list[str], tuple[str, ...], int]
 
 
-def heading_rows(grid: Grid) -> NDArray[np.bool_]:
+def heading_rows(grid: Grid) -> np.ndarray:
     """Return which rows are titles, labels or footers."""
     counts = np.add.reduceat(grid.codes == 0, grid.starts, dtype=np.int64)
-    first_codes = np.unique(grid.codes[grid.starts[counts > 1]])
-    label_forms = {form(grid.words.texts[code]) for code in first_codes}
+    codes = np.unique(grid.codes[np.repeat(counts > 0, grid.widths)])
+    label_forms = {form(grid.words.texts[code]) for code in codes}
+    labelled = (counts > 0) & (grid.codes[grid.starts] > 0)
+    num_ids = int(np.median((grid.widths - counts)[labelled])) if labelled.any() else 1
     headings = np.zeros(len(counts), bool)
     for index in np.flatnonzero((counts == 0) | ((counts == 1) & (grid.widths == 2))).tolist():
-        headings[index] = _is_text(grid.row(index), label_forms)
+        headings[index] = _is_text(grid.row(index), num_ids, label_forms)
     if headings.all():
         return headings
     last = np.flatnonzero(~headings)[-1]
@@ -32,29 +37,42 @@ def heading_rows(grid: Grid) -> NDArray[np.bool_]:
         row = grid.row(index)
         if headings[index]:
             labelled |= len(row.labels) >= max(typical.num_numbers, 2)
-        elif _holds_ids(row, typical, labelled):
+        elif _holds_ids(row, typical, labelled) or (
+            not labelled and _is_pandas_header(grid, index)
+        ):
             last_numbers = grid.numbers[grid.starts + grid.widths - 1]
             for other in np.flatnonzero(last_numbers == row.numbers[-1]).tolist():
-                headings[other] |= other < last and grid.row(other).cells == row.cells
+                again = grid.row(other).cells == row.cells != ["0"]
+                headings[other] |= again and other < last
             headings[index] = labelled = True
-        elif not labelled and _is_title(row, typical, any(headings[index:last][:_MOST_SETTINGS])):
+        elif not labelled and _is_title(row, typical, any(headings[index:last][:TOP_ROWS])):
             headings[index] = True
         else:
             break
     return headings
 
 
-def _is_text(row: Row, label_forms: set[str]) -> bool:
-    """Return whether a row is text, and not a row of data whose every number is missing."""
+def _is_text(row: Row, num_ids: int, label_forms: set[str]) -> bool:
+    """Return whether a row is text, and not `num_ids` ids beside values that are all missing."""
     if len(row.numbers) == 2 and is_index_name(row.first) and axis_role(row.first) == "drop":
         return True  # "Drop 2", split at its space
     written, labels = [column for column, text in row.texts.items() if text], row.labels
     if row.num_numbers or not labels or BROKEN_NUMBER.fullmatch(row.texts[written[-1]]):
         return False
-    if labels != written[:1]:
+    if labels != written[: len(labels)] or len(labels) > num_ids:
         return True
-    like_row_labels = re.search(r"\d", row.first) and form(row.first) in label_forms
-    return len(written) == 1 and not like_row_labels
+    like_ids = [form(row.texts[column]) in label_forms for column in labels]
+    is_link = len(labels) == num_ids > 1 or re.search(r"\d", row.first)
+    return labels == written and not (is_link and all(like_ids))
+
+
+def _is_pandas_header(grid: Grid, index: int) -> bool:
+    """Return whether a row is written as 0, 1, 2..., over values that are not written as whole."""
+    cells, below = [*grid.top[index : index + 2], [], []][:2]
+    numbers = cells[cells[:1] == [""] :]
+    if numbers != list(map(str, range(len(numbers)))) or not re.search("[.j]", "".join(below)):
+        return False
+    return len(cells) > 1 or "j" in below[0] or np.count_nonzero(grid.numbers == 0) == 1
 
 
 def _is_title(row: Row, typical: Row, above_text: bool) -> bool:
@@ -67,7 +85,7 @@ def _is_title(row: Row, typical: Row, above_text: bool) -> bool:
 def _holds_ids(row: Row, typical: Row, under_header: bool) -> bool:
     """Return whether a first row numbers the columns, as 0, 1, 2... or with a pivot's ids."""
     start = next(i for i in range(len(row.numbers) + 1) if i not in row.texts)
-    ids: NDArray[Any] = row.numbers[~np.isnan(row.numbers)].real
+    ids: np.ndarray = row.numbers[~np.isnan(row.numbers)].real
     if not all_whole(ids) or not len(ids) or ids.min() < 0:
         return False
     if not start and (under_header or len(row.texts) > len(row.labels)):
@@ -75,7 +93,7 @@ def _holds_ids(row: Row, typical: Row, under_header: bool) -> bool:
     below = typical.numbers[max(start, 1) :]
     below = below[np.isfinite(below)].real
     unlike = not all_whole(below)
-    counts = is_count(ids[1:] if not start and len(ids) > 1 and ids[0] == 0 == ids[1] else ids)
+    counts = is_count(ids[1:] if not start and len(ids) > 2 and ids[0] == 0 == ids[1] else ids)
     corner = [row.texts[i] for i in range(start) if row.texts[i]]
     if counts and len(ids) > 1 and (len(ids) > 3 or unlike or (start and not corner)):
         return True
@@ -88,7 +106,7 @@ def _holds_ids(row: Row, typical: Row, under_header: bool) -> bool:
     return beside_labels or (in_order and (gains_below or (start > 0 and unlike)))
 
 
-def header_of(headings: list[Row], numeric: NDArray[np.bool_], has_row_labels: bool) -> Header:
+def header_of(headings: list[Row], numeric: np.ndarray, has_row_labels: bool) -> Header:
     """Find the header among the rows above a table, whose `numeric` columns hold numbers."""
     width, columns = len(numeric), numeric.nonzero()[0]
     margin = int(columns[0]) - 1 if has_row_labels and columns[0] else 0
@@ -106,7 +124,7 @@ def header_of(headings: list[Row], numeric: NDArray[np.bool_], has_row_labels: b
 
 
 def _with_levels(
-    above: list[Row], cells: list[str], below: list[str], columns: NDArray[Any], width: int
+    above: list[Row], cells: list[str], below: list[str], columns: np.ndarray, width: int
 ) -> Header:
     """Join a header with the rows above it while its labels repeat, and with the row below it."""
     levels = [[*cells, *[""] * (width - len(cells))]]

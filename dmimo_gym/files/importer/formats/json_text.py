@@ -2,6 +2,7 @@
 
 import json
 import re
+from statistics import mode
 from typing import Any
 
 import numpy as np
@@ -37,11 +38,8 @@ def read_json(text: str) -> dict[str, Variable]:
 
 
 def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    members = dict(pairs)
-    if len(members) < len(pairs):
-        keys = [key for key, _ in pairs]
-        twice = next(key for key, kept in zip(keys, [*members, None], strict=False) if key != kept)
-        raise InputError(f"an object has the key {twice!r} twice")
+    if len(members := dict(pairs)) < len(pairs):
+        raise InputError(f"an object has the key {mode(key for key, _ in pairs)!r} twice")
     return members
 
 
@@ -51,7 +49,9 @@ def _node(value: Any) -> Any:
     if isinstance(value, str):
         return value
     if isinstance(value, list) and value and all(map(_is_flat_object, value)):
-        return _table_of_rows(value)
+        header = list(dict.fromkeys(key for row in value for key in row))
+        check_size(len(header) * len(value))
+        return table_of_columns(header, [[row.get(key) for row in value] for key in header])
     try:
         return np.array(value, np.float64)  # in which null is NaN
     except (TypeError, ValueError, OverflowError):
@@ -81,12 +81,6 @@ def _table_of_object(members: dict[str, Any]) -> Variable | None:
         return None
     rows = list(inner[0])
     return table_of_columns(["", *members], [rows, *([v[row] for row in rows] for v in inner)])
-
-
-def _table_of_rows(rows: list[dict[str, Any]]) -> Variable:
-    header = list(dict.fromkeys(key for row in rows for key in row))
-    check_size(len(header) * len(rows))
-    return table_of_columns(header, [[row.get(key) for row in rows] for key in header])
 
 
 def _label(label: Any) -> str:

@@ -11,6 +11,7 @@ import numpy as np
 from scipy.io.matlab import MatlabFunction, MatlabOpaque, loadmat
 
 from dmimo_gym.errors import InputError
+from dmimo_gym.files.importer.formats import contents
 from dmimo_gym.files.importer.formats.contents import MATLAB_OBJECT, Budget, Variable, flattened
 
 _PACKED = 15  # the type of a compressed element
@@ -41,13 +42,10 @@ def _node(value: Any, budget: Budget) -> Any:
         return value
     budget.spend(value.size)
     if value.dtype.names:
-        items = [
-            {field: _node(item[field], budget) for field in value.dtype.names}
-            for item in value.ravel("F")
-        ]
-        return items[0] if len(items) == 1 else items
+        items = [{f: _node(one[f], budget) for f in value.dtype.names} for one in value.ravel("F")]
+        return items[0] if len(items) == 1 else contents.Cells(items, value.shape)
     if value.dtype.hasobject:
-        return [_node(item, budget) for item in value.ravel("F")]
+        return contents.Cells((_node(item, budget) for item in value.ravel("F")), value.shape)
     return " ".join(value.ravel()) if value.dtype.kind == "U" else value
 
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from dmimo_gym.errors import InputError
-from dmimo_gym.files.importer.formats.contents import Budget, Variable, flattened
+from dmimo_gym.files.importer.formats.contents import Budget, Cells, Variable, flattened
 
 NAME = re.compile(r"^# name: (.*)\n(?=# type: )", re.MULTILINE)
 _NUMERIC = re.compile(r"(global )?((float|bool|sparse|u?int\d+) )?(complex )?(matrix|scalar|bool)")
@@ -34,7 +34,8 @@ def _node(name: str, block: str, following: Iterator[tuple[str, str]], budget: B
         ]
         if len(members) < count:
             raise InputError(f"it is cut short, in the middle of {name}")
-        return [item for _, item in members] if kind == "cell" else dict(members)
+        items = (item for _, item in members)
+        return Cells(items, _shape(keys, block)) if kind == "cell" else dict(members)
     body = re.sub(r"^#.*", "", block, flags=re.MULTILINE)
     if kind.endswith("string"):
         return body.strip()

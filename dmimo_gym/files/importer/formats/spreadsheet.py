@@ -8,6 +8,7 @@ from typing import Any
 
 from dmimo_gym.errors import require_extra
 from dmimo_gym.files.importer.formats.contents import Budget, Variable
+from dmimo_gym.files.importer.formats.delimited import COMMA_NUMBER
 from dmimo_gym.files.importer.formats.tables import read_table
 
 
@@ -33,12 +34,4 @@ def _cells(sheet: Any, budget: Budget) -> Iterator[tuple[int, list[str]]]:
     for number, row in enumerate(sheet.iter_rows(values_only=True), 1):
         budget.spend(len(row))
         cells = ["" if cell is None else str(cell) for cell in row]
-        yield number, [_with_point(cell) if "," in cell else cell for cell in cells]
-
-
-def _with_point(cell: str) -> str:
-    """A number that was pasted as text may have a decimal comma."""
-    try:
-        return repr(float(cell.replace(",", ".")))
-    except ValueError:
-        return cell
+        yield number, [c.replace(",", ".") if COMMA_NUMBER.fullmatch(c) else c for c in cells]

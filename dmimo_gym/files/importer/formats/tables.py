@@ -6,7 +6,6 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from dmimo_gym.errors import InputError
 from dmimo_gym.files.importer.formats.cells import BLANK, Grid, Words, is_count
@@ -33,7 +32,7 @@ def _table(grid: Grid, is_sheet: bool) -> Variable:
     is_heading = heading_rows(grid) if len(grid.lines) else np.ones(0, bool)
     rows, headings = np.flatnonzero(~is_heading), np.flatnonzero(is_heading)
     if not len(rows):
-        return Variable(caption=_text_of(grid, headings))
+        return Variable(caption="\n".join(map(grid.text, headings[:50]))[:_LONGEST_CAPTION])
     blocks = np.split(rows, np.flatnonzero(np.diff(rows) > 1) + 1)
     _check_like_blocks(grid, blocks)
     width = _width(grid, rows, is_sheet)
@@ -56,17 +55,12 @@ def _table(grid: Grid, is_sheet: bool) -> Variable:
         level_names,
         tuple(grid.lines[headings].tolist()),
         (titles[-1] if titles else "", *dividers) if dividers else (),
-        None if dividers else _even_gaps(grid.lines[rows]),
     )
-    caption = "\n".join([*titles, _text_of(grid, headings[headings > rows[-1]])])
+    caption = "\n".join([*titles, *map(grid.text, headings[headings > rows[-1]][:50])])
     return Variable(values[:, margin:], caption=caption[:_LONGEST_CAPTION].strip(), table=table)
 
 
-def _text_of(grid: Grid, rows: NDArray[Any]) -> str:
-    return "\n".join(map(grid.text, rows[:50]))[:_LONGEST_CAPTION]
-
-
-def _width(grid: Grid, rows: NDArray[Any], is_sheet: bool) -> int:
+def _width(grid: Grid, rows: np.ndarray, is_sheet: bool) -> int:
     """Return the number of columns. Only text, such as a remark, may be left off a row's end."""
     width, written = int(grid.widths[rows].max()), grid.written[rows]
     if rows[0]:
@@ -77,49 +71,32 @@ def _width(grid: Grid, rows: NDArray[Any], is_sheet: bool) -> int:
         labels = header.cells
         if len(labels) > width > 1 and all(re.fullmatch(r"\D+\d+", label) for label in labels[1:]):
             raise InputError(
-                f"row {grid.lines[rows[0] - 1]} has {len(labels)} labels, but the rows below have "
-                f"{width} cells"
+                f"the header has {len(labels)} labels, but the rows have {width} cells"
             )
     ends_in_number = grid.codes[grid.starts[rows] + grid.widths[rows] - 1] == 0
     needed = grid.widths[rows][ends_in_number].max(initial=0)
     short = written < needed
     if is_sheet or not short.any():
         return width
-    if short.mean() > 0.5:
-        row = rows[grid.widths[rows] >= needed][0]
-        raise InputError(
-            f"row {grid.lines[row]} is ragged: it has {grid.widths[row]} cells, and the others "
-            f"{grid.widths[rows[short][0]]}"
-        )
-    row = rows[short][0]
-    raise InputError(
-        f"row {grid.lines[row]}, column {grid.widths[row] + 1} is empty or missing: the row is "
-        f"ragged, with {grid.widths[row]} cells where the others have {needed}"
-    )
+    odd = rows[short if short.mean() <= 0.5 else ~short][0]
+    others = needed if short.mean() <= 0.5 else grid.widths[rows[short][0]]
+    cause = f"row {grid.lines[odd]} is ragged"
+    raise InputError(f"{cause}: it has {grid.widths[odd]} cells, and the others {others}")
 
 
-def _check_like_blocks(grid: Grid, blocks: list[NDArray[Any]]) -> None:
+def _check_like_blocks(grid: Grid, blocks: list[np.ndarray]) -> None:
     """Refuse text among the numbers, unless it divides them into tables of one size."""
     first = blocks[0]
     header = grid.row(first[0] - 1).cells if first[0] else []
     for before, block in itertools.pairwise(blocks):
-        if len(block) != len(first) or len(block) < 2:
-            raise InputError(
-                f"the text in row {grid.lines[before[-1] + 1]} splits the numbers into tables of "
-                f"{len(first)} and {len(block)} rows, which are not like drops"
-            )
         labels = grid.row(block[0] - 1).cells
         is_header = len(labels) == len(header) >= max(grid.widths[block[0]] - 1, 3)
-        if is_header and sum(map(str.__ne__, labels, header)) > 1:
+        relabelled = is_header and sum(map(str.__ne__, labels, header)) > 1
+        if relabelled or len(block) != len(first) or len(block) < 2:
             raise InputError(
-                f"the table from row {grid.lines[block[0]]} has other labels than the first"
+                f"the text in row {grid.lines[before[-1] + 1]} splits the numbers into tables of "
+                f"{len(first)} and {len(block)} rows, which are not like drops in size and labels"
             )
-
-
-def _even_gaps(lines: NDArray[Any]) -> int | None:
-    """Return n if an empty row follows each n rows, which may mark drops."""
-    sizes = np.diff([0, *(np.flatnonzero(np.diff(lines) > 1) + 1), len(lines)])
-    return int(sizes[0]) if len(sizes) > 1 and sizes[0] > 1 and (sizes == sizes[0]).all() else None
 
 
 def table_of_columns(
@@ -131,7 +108,8 @@ def table_of_columns(
     values, codes, words = np.empty(shape), np.zeros(shape, np.int32), Words()
     for index, column in enumerate(columns):
         if not isinstance(column, np.ndarray) or column.dtype.kind not in "biufc":
-            parsed = [words.parse(cell) for cell in map(_cell_text, column)]
+            cells = (c.decode(errors="replace") if isinstance(c, bytes) else c for c in column)
+            parsed = [words.parse("" if cell is None else str(cell)) for cell in cells]
             column, codes[:, index] = np.array([n for n, _ in parsed]), [c for _, c in parsed]
         else:
             codes[np.isnan(column), index] = words.parse("NaN")[1]
@@ -141,15 +119,9 @@ def table_of_columns(
     return Variable(values, table=Table(codes, words.texts, tuple(header), lines, 1, level_names))
 
 
-def table_of_records(records: NDArray[Any]) -> Variable | dict[str, Any]:
+def table_of_records(records: np.ndarray) -> Variable | dict[str, Any]:
     """Return an array with named fields as a table, or as its fields if they are arrays too."""
     fields = {name: records[name] for name in records.dtype.names or ()}
     if any(values.ndim != 1 for values in fields.values()):
         return fields
     return table_of_columns(list(fields), list(fields.values()))
-
-
-def _cell_text(cell: Any) -> str:
-    if isinstance(cell, bytes):
-        return cell.decode(errors="replace")
-    return "" if cell is None else str(cell)

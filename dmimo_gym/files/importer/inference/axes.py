@@ -1,259 +1,197 @@
-"""Settle which axes count drops, APs and UEs, and arrange the gains in that order."""
+"""Settle which axes of the gains count drops, APs and UEs."""
 
 import itertools
-import math
 from dataclasses import replace
-from typing import Any, NamedTuple
-
-import numpy as np
-from numpy.typing import NDArray
+from functools import partial
 
 from dmimo_gym.errors import InputError
-from dmimo_gym.files.importer.inference.arrays import Array, Index
-from dmimo_gym.files.importer.inference.axis_clues import WITNESSES, fitting_counts
+from dmimo_gym.files.importer.inference import axis_clues, levels
 from dmimo_gym.files.importer.inference.case import Case, Order, counts
-from dmimo_gym.files.importer.inference.evidence import Basis, Clue, listed, plural, reasons, weigh
-from dmimo_gym.files.importer.inference.reshaping import split_axes, unstacked, with_parts_joined
-from dmimo_gym.files.importer.vocabulary import PLURALS
+from dmimo_gym.files.importer.inference.evidence import Basis, Clue, reasons, weigh
+from dmimo_gym.files.importer.inference.flags import ROLES
+from dmimo_gym.files.importer.inference.patterns import check_patterns
+from dmimo_gym.files.importer.inference.reshaping import Arranged, split_axes, unstacked
+from dmimo_gym.files.importer.vocabulary import says
+from dmimo_gym.questions import Keywords, QuestionError
+from dmimo_gym.wording import listed, plural
 
 _MOST_AXES = 12
-
-
-class Arranged(NamedTuple):
-    """The gains, with the role of each of their axes."""
-
-    array: Array
-    order: Order
-
-    @property
-    def drops_first(self) -> bool:
-        """Whether the drops' axis, if there is one, comes before the UEs'."""
-        return "drop" not in self.order[self.order.index("ue") :]
-
-    def by_role(self, values: NDArray[Any]) -> NDArray[Any]:
-        """Return values of the gains' shape as (drops, M, T, samples to average)."""
-        front = [self.order.index(role) for role in ("drop", "ap", "ue") if role in self.order]
-        moved = np.moveaxis(values, front, range(len(front)))
-        moved = moved if "drop" in self.order else moved[None]
-        return moved.reshape(*moved.shape[:3], -1)
-
-    def labels(self, role: str) -> tuple[str, ...] | None:
-        """Return the file's names of the APs or of the UEs."""
-        return self.array.axes[self.order.index(role)].labels if self.array.axes else None
-
-    def locate(self, index: Index) -> tuple[str, str]:
-        """Return where a value of `by_role` stands in the file, and what a missing one is."""
-        shape = self.array.values.shape
-        means = [size for size, role in zip(shape, self.order, strict=True) if role == "mean"]
-        within = iter(np.unravel_index(index[3], means) if means else ())
-        of_role = dict(zip(("drop", "ap", "ue"), index, strict=False))
-        saved = tuple(int(of_role[r] if r in of_role else next(within)) for r in self.order)
-        if self.array.locate:
-            return self.array.locate(saved)
-        row, column = (i + 1 for i, r in zip(saved, self.order, strict=True) if r in ("ap", "ue"))
-        drop = f" of drop {index[0] + 1}" if "drop" in self.order else ""
-        return f"row {row}, column {column}{drop}", "is NaN"
+# The orders of channels that a question offers first. The last two are Sionna's.
+_USUAL = {
+    3: "ap,ue,antenna",
+    4: "ap,ue,antenna,subcarrier",
+    5: "drop,ap,ue,antenna,subcarrier",
+    6: "ue,ue_antenna,ap,antenna,time,subcarrier",
+    7: "drop,ap,antenna,ue,ue_antenna,time,subcarrier",
+}
 
 
 def arrange(case: Case) -> Arranged:
     """Give each axis its role."""
-    flags, record, saved_ndim = case.flags, case.record, len(case.shape)
-    if saved_ndim > _MOST_AXES:
-        raise InputError(f"the gains have {saved_ndim} axes, past the limit of {_MOST_AXES}")
-    if flags.axes and len(flags.axes) != saved_ndim:
-        raise InputError(f"--axes names {len(flags.axes)} axes, but {_described(case.gains)}")
-    gains, names = unstacked(case.gains, flags, record), flags.axes
-    is_stacked = gains.values.ndim > saved_ndim
-    if names:
-        gains, names = split_axes(gains, ("drop", *names) if is_stacked else names, case)
-        gains = with_parts_joined(gains, names)
-    case = replace(case, gains=gains)
-    allowed = _flagged(case, names, is_stacked)
-    if not (flags.axes or flags.rows or flags.stacked_drops):
+    flags, record, saved = case.flags, case.record, case.gains
+    if len(case.shape) > _MOST_AXES:
+        raise InputError(f"the gains have {len(case.shape)} axes, past the limit of {_MOST_AXES}")
+    unsaid = not (flags.axes or flags.rows or flags.stacked_drops or flags.drop_axis is not None)
+    if unsaid and len(case.shape) < 4 and (found := axis_clues.map_axes(case)):
+        names = tuple("ue" if i - found[0] in (0, 1) else "ap" for i in range(len(case.shape)))
+        record.choose("axes", ",".join(names), "evidence", found[1], axes=",".join(names))
+        return Arranged(saved, names, saved)
+    case = replace(case, gains=unstacked(case))
+    stack = ("drop",) if len(case.shape) > saved.values.ndim else ()
+    saved = saved if stack else case.gains
+    if given := flags.axes or saved.roles:
+        if len(given) != saved.values.ndim:
+            cause = f"--axes names {len(given)} axes, but {saved.title} has {saved.values.shape}"
+            raise _ask(case, stack, cause, case.orders)
+        case.gains, names = split_axes(case.gains, stack + given, case)
+        order = tuple(name if name in ROLES else "mean" for name in names)
+        if order not in case.orders:  # it merges or lacks some, so no evidence bears on it
+            record.follow("axes", ",".join(given), axes=",".join(given))
+            return Arranged(case.gains, names, saved)
+    allowed = [o for o in case.orders if _fits_flags(case, o, stack) and (not given or o == order)]
+    if not allowed:
+        raise InputError("--axes disagrees with --rows or the flags for drops: leave them out")
+    clues = [clue for witness in axis_clues.WITNESSES for clue in witness(case)]
+    if not (given or saved.is_channel or saved.is_given):
+        check_patterns(replace(case, gains=saved), is_settled=not unsaid)
+    if unsaid:
         _check_counts(case)
-    clues = [clue for witness in WITNESSES for clue in witness(case)]
-    remedy = _remedy(gains, saved_ndim)
-    for clue in clues[: len(gains.axes)]:
-        if clue.firm and not clue.allowed and gains.layout and not (flags.axes or flags.rows):
-            raise InputError(f"{clue.reason}, which leaves no axis for the APs or UEs: {remedy}")
-    left, told = weigh(allowed, [clue for clue in clues if clue.allowed], remedy, record)
-    order = left[0] if len(left) == 1 else _by_convention(case, left, told, remedy)
-    _explain(case, order, allowed, left, told, is_stacked)
-    pinned = flags.axes or tuple(order[is_stacked:])
-    record.keywords["axes"] = ",".join(pinned)
-    if any(name in ("path", "paths", "tap", "taps", "delay") for name in pinned):
-        record.warn("averaged over paths, whose powers add up: save a frequency response instead")
-    return Arranged(gains, order)
+    ask = partial(_ask, case, stack)
+    for clue in clues[: len(case.gains.axes)]:
+        if clue.firm and not clue.allowed and saved.layout and not (given or flags.rows):
+            raise ask(f"{clue.reason}, which leaves no axis for the APs or UEs", allowed)
+    left, told = weigh(allowed, [clue for clue in clues if clue.allowed], ask, record)
+    order = left[0] if len(left) == 1 else _by_convention(case, stack, left, told)
+    for clue in axis_clues.objections(case):
+        if order not in clue.allowed and (heeded := [o for o in left if o in clue.allowed]):
+            raise ask(f"{clue.reason}, which goes against convention", [*heeded, order])
+    _explain(case, order, allowed, left, told, bool(stack))
+    record.keywords["axes"] = ",".join(given or order[len(stack) :])
+    return Arranged(case.gains, names if given else order, saved)
 
 
-def _flagged(case: Case, names: Order | None, is_stacked: bool) -> list[Order]:
-    """Return the orders that the flags allow."""
-    orders, flags = case.orders, case.flags
-    if is_stacked:
-        orders = [order for order in orders if order[0] == "drop"]
-    elif flags.drop_axis is not None and len(case.shape) > 2:
-        orders = [order for order in orders if order[flags.drop_axis] == "drop"]
-    if flags.rows:
-        orders = [order for order in orders if _aps_first(order) == (flags.rows == "aps")]
-    if names:
-        named = tuple(name if name in ("drop", "ap", "ue") else "mean" for name in names)
-        if named not in orders:
-            raise InputError("--axes disagrees with --rows or the flags for drops: leave them out")
-        return [named]
-    return orders
+def _fits_flags(case: Case, order: Order, stack: Order) -> bool:
+    axis, rows = 0 if stack else case.flags.drop_axis, case.flags.rows
+    has_drops = axis is None or len(order) < 3 or order[axis] == "drop"
+    return has_drops and (not rows or _aps_first(order) == (rows == "aps"))
 
 
 def _aps_first(order: Order) -> bool:
     return order.index("ap") < order.index("ue")
 
 
-def _described(gains: Array) -> str:
-    names = [f"{axis.name!r}" for axis in gains.axes if axis.name]
-    ids = f", along {listed(names)}" if len(names) == gains.values.ndim else ""
-    if not ids and not gains.has_habit:
-        ids = ", along its columns of ids"
-    return f"{gains.title} has shape {gains.values.shape}{ids}"
+def _swapped(order: Order) -> Order:
+    return tuple({"ap": "ue", "ue": "ap"}.get(role, role) for role in order)
 
 
-def _remedy(gains: Array, saved_ndim: int) -> str:
-    if gains.is_complex or saved_ndim > 3:
-        names = ["ap", "ue", "antenna", "subcarrier", *["other"] * saved_ndim][:saved_ndim]
-        return (
-            f"name its axes with --axes, such as {','.join(names)}; the mean is taken over any "
-            "that is not drop, ap or ue"
-        )
-    if saved_ndim == 2:
-        return "set --rows to aps or ues" if gains.has_habit else "set --axes to ap,ue or ue,ap"
-    others = ", or --drop-axis and --rows" if gains.has_habit else ""
-    return f"set --axes, such as drop,ap,ue{others}"
+def _parts_axis(case: Case) -> int | None:
+    """Return an axis of two places, if the values lie around zero as a channel's parts do."""
+    if case.gains.is_channel or case.flags.units or len(case.shape) < 3 or 2 not in case.shape:
+        return None
+    is_noise = levels.like_noise(levels.sample_of(case.gains.values))
+    return max(i for i, size in enumerate(case.shape) if size == 2) if is_noise else None
+
+
+def _ask(case: Case, stack: Order, cause: str, orders: list[Order]) -> QuestionError:
+    """Return the question of the axes, whose answers are the likeliest of `orders`."""
+    shape, parts = case.shape, _parts_axis(case)
+    ndim = len(shape) - (parts is not None)
+    names = _USUAL.get(ndim, "ap,ue" + ",other" * (ndim - 2)).split(",")
+    if ndim > 5 and (shape[-1] < shape[-2] or says(" ".join(case.others), "tau|delays?")):
+        names[-2:] = "path", "time"
+    if parts is not None:
+        names.insert(parts, "re_im")
+    orders = sorted(orders, key=lambda order: "mean" in order)
+    usual = tuple(name if name in ROLES else "mean" for name in names)
+    if case.gains.is_channel or ndim != len(shape) or ndim > 3:
+        orders.sort(key=lambda order: (order not in (usual, _swapped(usual)), order != usual))
+    spare = [name if name not in ROLES else "other" for name in names]
+    named = [[s if r == "mean" else r for r, s in zip(o, spare, strict=True)] for o in orders]
+    answers = ({"axes": ",".join(axes[len(stack) :])} for axes in named)
+    return QuestionError(f"{cause}: set --axes{' or --rows' * (len(shape) == 2)}", *answers)
 
 
 def _check_counts(case: Case) -> None:
-    """Refuse a matrix that the counts show to be folded, and doubt one that they do not fit."""
-    shape = case.shape
-    aps, ues = counts(case.stated, "ap"), counts(case.stated, "ue")
-    for m, k in itertools.product(aps, ues) if len(shape) == 2 else ():
-        if any(s.value in shape for s in aps) and any(s.value in shape for s in ues):
-            break
+    """Ask about a matrix that the counts show to be folded, and doubt one that they do not fit."""
+    shape, aps, ues = case.shape, counts(case.stated, "ap"), counts(case.stated, "ue")
+    unfit = [found for found in (aps, ues) if found and not any(s.value in shape for s in found)]
+    for m, k in itertools.product(aps, ues) if len(shape) == 2 and unfit else ():
+        answers: list[Keywords] = []
         if m.value * k.value in shape and 1 not in (m.value, k.value):
-            example = "drop,ap*ue" if shape[1] == m.value * k.value else "ap*ue,drop"
-            raise InputError(
-                f"{m} and {k}, so one axis of shape {shape} holds all the links of a drop: set "
-                f"--axes {example} if the UE changes fastest along it, or ue*ap if the AP does"
-            )
-        for down, across in ((m, k), (k, m)):
-            divides_rows = 1 < down.value < shape[0] and shape[0] % down.value == 0
-            if divides_rows and shape[1] == across.value:
-                raise InputError(
-                    f"{down}, but there are {shape[0]} rows: set --stacked-drops "
-                    f"{shape[0] // int(down.value)} if they hold drops, --axes ap*antenna,ue if "
-                    "they are antennas, or --stacked-drops 1"
-                )
-    for role, found in (("ap", aps), ("ue", ues)):
-        if found and not any(s.value in shape for s in found):
-            case.record.warn(
-                f"{listed(found)} would count the {PLURALS[role]}, but fits no axis of {shape}"
-            )
+            form = "drop,{}" if shape[1] == m.value * k.value else "{},drop"
+            answers += [{"axes": form.format(links)} for links in ("ap*ue", "ue*ap")]
+        for down, across, axes in ((m, k, "ap*antenna,ue"), (k, m, "ue*antenna,ap")):
+            if shape[1] == across.value and down.value > 1 and shape[0] % down.value == 0:
+                answers += [{"stacked_drops": shape[0] // int(down.value)}, {"axes": axes}]
+        if answers:
+            cause = f"{m} and {k}, so {shape} is folded: set --axes or --stacked-drops"
+            raise QuestionError(cause, *answers)
+    for found in unfit:
+        case.record.warn(f"{listed(found)} would count APs or UEs, but fits no axis of {shape}")
 
 
-def _by_convention(case: Case, left: list[Order], told: list[Clue], remedy: str) -> Order:
+def _by_convention(case: Case, stack: Order, left: list[Order], told: list[Clue]) -> Order:
     """Choose among the orders that the evidence leaves, where a habit exists."""
-    gains = case.gains
-    plain = [order for order in left if "mean" not in order]
-    if not gains.is_complex and not gains.has_habit and len(plain) == 1:
+    gains, plain = case.gains, [order for order in left if "mean" not in order]
+    is_channel = gains.is_channel or _parts_axis(case) is not None
+    if not is_channel and not gains.has_habit and len(plain) == 1:
         return plain[0]
-    if gains.is_complex or not gains.has_habit or not (plain or gains.layout):
-        kind = "its values are complex channels, and " if gains.is_complex else ""
-        raise InputError(
-            f"{kind}{_described(gains)}, but nothing says which axis is which: {remedy}"
-        )
+    if is_channel or not gains.has_habit or not (plain or gains.layout):
+        kind = "complex channels" if is_channel else "values"
+        ids = f", along {listed([repr(a.name) for a in gains.axes])}" if gains.layout else ""
+        cause = f"{gains.title} has {kind} of shape {case.shape}{ids}"
+        raise _ask(case, stack, f"{cause}, but nothing says which axis is which", left)
     left = plain or left
-    habit = 0 if gains.drops_first else -1
     left = [order for order in left if "drop" in (order[0], order[-1])] or left
-    usual_drops = [order for order in left if order[habit] == "drop"] or left
+    usual_drops = [order for order in left if order[0 if gains.drops_first else -1] == "drop"]
     usual_rows = [order for order in left if _aps_first(order)] or left
-    if both := [order for order in usual_drops if order in usual_rows]:
+    if both := [order for order in usual_drops or left if order in usual_rows]:
         return both[0]
     sound = [order for order in left if case.size(order, "ap") >= case.size(order, "ue")]
-    readings = " or ".join(_size_text(case, order) for order in left)
     if len(sound) != 1:
-        raise InputError(f"{reasons(told)}, so it holds {readings}: {remedy}")
-    taken = "the one with more APs than UEs was taken"
-    case.record.warn(f"it could hold {readings}, and {taken}: {remedy}")
+        raise _ask(case, stack, f"{reasons(told)}, which leaves the axes open", left)
+    case.record.warn(f"{reasons(told)}, so took the axes that give the most APs: see --axes")
     return sound[0]
 
 
-def _size_text(case: Case, order: Order) -> str:
-    drops, aps, ues = (case.size(order, role) for role in ("drop", "ap", "ue"))
-    return f"{plural(drops, 'drop')} of {plural(aps, 'AP')} and {plural(ues, 'UE')}"
-
-
 def _explain(
-    case: Case,
-    order: Order,
-    allowed: list[Order],
-    left: list[Order],
-    told: list[Clue],
-    is_stacked: bool,
+    case: Case, order: Order, allowed: list[Order], left: list[Order], told: list[Clue], stack: bool
 ) -> None:
-    """Record the choices of drops and of orientation, and warn where one is weak and odd."""
+    """Record the choices of drops and of orientation, and warn where one is weak and in doubt."""
     shape, record = case.shape, case.record
     num_aps, num_ues = case.size(order, "ap"), case.size(order, "ue")
-    only_a_hint = len(told) == 1 and not told[0].firm and not case.gains.layout
     why = {"flag": "the flags say so", "evidence": reasons(told)}
+    only_a_hint = len(told) == 1 and not told[0].firm
 
     def basis(rivals: list[Order]) -> Basis:
         if not any(rival in allowed for rival in rivals):
             return "flag"
         return "convention" if any(rival in left for rival in rivals) else "evidence"
 
-    if "drop" in order and not is_stacked:
+    if "drop" in order and not stack:
         axis = order.index("drop")
         rivals = [o for o in case.orders if o[axis] != "drop"]
         how = basis([o for o in rivals if "drop" in (o[0], o[-1]) and "mean" not in o] or rivals)
-        end, habit = ("first", "NumPy") if axis == 0 else ("last", "MATLAB")
-        usual = f"the {end} axis, as is usual in {habit}; --drop-axis changes that"
+        usual = f"as is usual in {'MATLAB' if axis else 'NumPy'}; --drop-axis changes that"
         record.choose("drops", f"{shape[axis]} on axis {axis} of {shape}", how, why.get(how, usual))
-        other = tuple(np.roll(order, 1 if axis else -1).tolist())
-        other_is_sound = case.size(other, "ap") >= case.size(other, "ue")
-        lopsided = num_aps > (3 if axis else 10) * num_ues or (bool(axis) and num_aps >= 200)
-        odd = num_ues > num_aps or (lopsided and other_is_sound)
-        is_habit = case.gains.drops_first == (axis == 0)
-        if (how == "convention" and odd) or (how == "evidence" and only_a_hint and not is_habit):
-            record.warn(
-                f"little or nothing says which axis of {shape} counts the drops: with "
-                f"--drop-axis {0 if axis else len(shape) - 1} it holds {_size_text(case, other)}"
-            )
+        lopsided = num_aps > (3 if axis else 10) * num_ues or (axis and num_aps >= 200)
+        odd = num_ues > num_aps or (lopsided and shape[1 if axis else 0] >= shape[2 if axis else 1])
+        unusual = only_a_hint and not case.gains.layout and case.gains.drops_first == bool(axis)
+        if {"convention": odd, "evidence": unusual}.get(how):
+            record.warn(f"little says that axis {axis} of {shape} counts drops: see --drop-axis")
 
-    swapped = tuple({"ap": "ue", "ue": "ap"}.get(role, role) for role in order)
-    how, usual = basis([swapped]), "APs come first, as is usual; --rows changes that"
+    how, usual = basis([_swapped(order)]), "APs come first, as is usual; --rows changes that"
     of_aps, of_ues = case.axis_name(order.index("ap")), case.axis_name(order.index("ue"))
-    where = f"{num_aps} APs on {of_aps}, {num_ues} UEs on {of_ues}"
+    where = f"{plural(num_aps, 'AP')} on {of_aps}, {plural(num_ues, 'UE')} on {of_ues}"
     record.choose("axes", where, how, why.get(how, usual))
-    letters = [s for role in ("ap", "ue") for s in fitting_counts(case, role) if len(s.name) == 1]
-    weak = not _aps_first(order) and (only_a_hint or len(told) <= len(letters))
-    if num_ues >= max(num_aps, 2) and (how == "convention" or (how == "evidence" and weak)):
-        record.warn(
-            f"read {plural(num_aps, 'AP')} and {plural(num_ues, 'UE')}, with little or nothing to "
-            f"say which is which: if it is the other way round, set --rows "
-            f"{'ues' if _aps_first(order) else 'aps'}"
-        )
-    is_tall = len(shape) == 2 and num_aps > max(100, 20 * num_ues)
-    if is_tall and how != "flag" and not fitting_counts(case, "ap"):
-        record.warn(
-            f"read {num_aps:,} APs for {plural(num_ues, 'UE')}: if they are several drops, set "
-            "--stacked-drops, or --axes drop,ap*ue for a drop in each row"
-        )
-
-    means = [axis for axis, role in enumerate(order) if role == "mean"]
-    if means or case.gains.is_complex:
-        num_samples = math.prod(shape[axis] for axis in means)
-        what = "squared magnitude" if case.gains.is_complex else "linear gain"
-        over = f", on axis {listed(means)}" if means else ""
-        mean = f"the mean {what} of {plural(num_samples, 'sample')}{over}"
-        how = "flag" if len(allowed) == 1 else "evidence"
-        record.choose("gain", mean, how, why[how])
-        if case.gains.is_complex and num_samples == 1:
-            record.warn(
-                "each gain comes from one sample of a channel, so it includes small-scale fading"
-            )
+    odd = num_ues >= num_aps or num_ues == 1 or axis_clues.unread_words(case)
+    ambiguous = all(clue.ambiguous for clue in told)
+    weak = only_a_hint or (ambiguous and (len(told) == 1 or num_ues >= num_aps))
+    doubts = {"convention": odd, "evidence": weak and not _aps_first(order)}
+    if doubts.get(how) and num_aps * num_ues > 1:
+        rows, other = ("aps", "ues") if _aps_first(order) else ("ues", "aps")
+        record.doubtful = {"rows": rows}, {"rows": other}
+        record.warn(f"little says that there are {where}: if it is not so, set --rows {other}")
+    counted = any(s.value == num_aps for s in counts(case.stated, "ap"))
+    if len(shape) == 2 and num_aps > max(100, 20 * num_ues) and how != "flag" and not counted:
+        record.warn("so many APs may be several drops: see --stacked-drops, or --axes drop,ap*ue")

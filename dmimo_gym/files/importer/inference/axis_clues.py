@@ -5,40 +5,45 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 
-from dmimo_gym.files.importer.formats.contents import LISTED
+import numpy as np
+
+from dmimo_gym.arrays import Floats
+from dmimo_gym.files.importer import vocabulary
+from dmimo_gym.files.importer.formats.contents import CELLS, LISTED, Axis
 from dmimo_gym.files.importer.inference import pilots
-from dmimo_gym.files.importer.inference.arrays import Array
-from dmimo_gym.files.importer.inference.case import Case, Order, Statement, counts
-from dmimo_gym.files.importer.inference.evidence import Clue, listed
-from dmimo_gym.files.importer.vocabulary import (
-    PLURALS,
-    Quantity,
-    axis_role,
-    form,
-    roles_in,
-    says,
-    words,
-)
+from dmimo_gym.files.importer.inference.case import Array, Case, Order, counts
+from dmimo_gym.files.importer.inference.evidence import Clue
+from dmimo_gym.files.importer.vocabulary import Quantity, axis_role, form, roles_in, says, words
+from dmimo_gym.wording import listed
 
 
 def _names(case: Case) -> Iterator[Clue]:
     """An id column's header, a table's corner or an HDF5 dimension names an axis."""
     for axis, (name, _) in enumerate(case.gains.axes):
-        if name == LISTED and not case.gains.is_complex:
+        if name == LISTED and not case.gains.is_channel:
             yield Clue(case.giving(axis, "drop"), "the items of a list are drops", firm=False)
-        elif name != LISTED and (role := axis_role(name)):
+        elif name not in (LISTED, CELLS) and (role := axis_role(name)):
             # A pivot's corner may be named after its columns, if those are labelled so.
-            later = case.gains.axes[axis + 1 :]
-            outvoted = any(_labelled_role(labels, loose=False) == role for _, labels in later)
-            firm = bool(axis_role(name, loose=False)) and not outvoted
+            later = [_labelled_role(x, loose=False) for _, x in case.gains.axes[axis + 1 :]]
+            firm = bool(axis_role(name, loose=False)) and role not in later
             yield Clue(case.giving(axis, role), f"{name!r} names {case.axis_name(axis)}", firm)
+    if case.gains.axes and case.shape[1:] == (1,):
+        rows = _end(case.gains.axes[0])
+        bare = case.gains.skipped and not case.flags.skip and not says(rows, vocabulary.TRANSMITTER)
+        if bare or says(rows, vocabulary.RECEIVER):
+            yield Clue(case.giving(0, "ue"), "one value for each point is one AP's", firm=False)
+
+
+def _end(axis: Axis) -> str:
+    """Return an axis's name with one of its labels."""
+    return f"{axis.name} {(axis.labels or [''])[-1]}".strip()
 
 
 def _labels(case: Case) -> Iterator[Clue]:
     """Most labels along an axis are such as `UE 1` or `gNB3`."""
     for axis, (_, labels) in enumerate(case.gains.axes):
         if labels and (role := _labelled_role(labels, loose=True)):
-            reason = f"labels such as {labels[0]!r} make {case.axis_name(axis)} {PLURALS[role]}"
+            reason = f"labels such as {labels[0]!r} stand on {case.axis_name(axis)}"
             yield Clue(case.giving(axis, role), reason, bool(_labelled_role(labels, loose=False)))
     if case.gains.ue_axis is not None:
         axis = case.gains.ue_axis % len(case.shape)
@@ -80,27 +85,26 @@ def _descriptions(case: Case) -> Iterator[Clue]:
 
 def _counts(case: Case) -> Iterator[Clue]:
     """Numbers such as `M`, `K` and `nbrOfSetups` match the axes' sizes."""
-    is_channel = case.gains.is_complex
-    for role in PLURALS:
-        found = [s for s in fitting_counts(case, role) if role != "drop" or s.value > 1]
-        if role == "mean" and is_channel:
-            found += [s for s in case.stated if s.name == "N" and s.value in case.shape]
-        if role == "drop" and is_channel:  # a channel's realisations are usually of one drop
+    is_channel = case.gains.is_channel
+    of_ues = {s.value for s in counts(case.stated, "ue") if s.value in case.shape}
+    for role, noun in vocabulary.PLURALS.items():
+        found = [s for s in counts(case.stated, role) if role != "drop" or s.value > 1]
+        if role == "ap":  # M also counts antennas, and so may equal the UEs' count by chance
+            found = [s for s in found if s.value not in of_ues or not s.is_ambiguous]
+        elif role == "mean" and is_channel:
+            found += [s for s in case.stated if s.name == "N"]
+        elif role == "drop" and is_channel:  # a channel's realisations are usually of one drop
             found = [s for s in found if not says(s.name, r"reali\w*|samples?")]
-        sizes = {s.value for s in found}
-        axes = [axis for axis, size in enumerate(case.shape) if size in sizes]
+        found = [s for s in found if s.value in case.shape]
+        axes = [axis for axis, size in enumerate(case.shape) if size in {s.value for s in found}]
         allowed = {order for axis in axes for order in case.giving(axis, role)}
+        ambiguous = all(s.is_ambiguous for s in found)
+        if found and role == "ap" and ambiguous and len(found[0].name) > 1 and not of_ues:
+            case.record.warn(f"{found[0]} may count the APs or each one's antennas: check --rows")
+            allowed = {o for o in allowed if case.size(o, "ap") >= case.size(o, "ue")}
+        reason = f"{listed(found)} counts the {noun}"
         if allowed and (role != "mean" or is_channel or len(case.shape) > 3):
-            yield Clue(allowed, f"{listed(found)} counts the {PLURALS[role]}", role in ("ap", "ue"))
-
-
-def fitting_counts(case: Case, role: str) -> list[Statement]:
-    """Return the stated counts of a role that are the size of some axis."""
-    found = [s for s in counts(case.stated, role) if s.value in case.shape]
-    if role == "ap":  # M also counts antennas, and so may equal the UEs' count by chance
-        of_ues = {s.value for s in counts(case.stated, "ue")}
-        return [s for s in found if len(s.name) > 1 or s.value not in of_ues]
-    return found
+            yield Clue(allowed, reason, role in ("ap", "ue"), ambiguous)
 
 
 def _companions(case: Case) -> Iterator[Clue]:
@@ -116,11 +120,10 @@ def _companions(case: Case) -> Iterator[Clue]:
         elif roles in (("ap",), ("ue",)):
             allowed = {o for o in case.orders if _has_one_each(array, case, o, roles[0])}
             yield Clue(allowed, what, firm=array.quantity == Quantity.POSITION)
-    if len(shape) == 3 and not case.gains.is_complex:
+    if len(shape) == 3 and not case.gains.is_channel:
         vectors = [a for a in others if 1 < a.values.size == max(a.values.shape, default=0)]
-        results = [
-            a for a in vectors if a.quantity in (None, Quantity.RESULT) and not roles_in(a.name)
-        ]
+        vectors = [a for a in vectors if not roles_in(a.name)]
+        results = [a for a in vectors if a.quantity in (None, Quantity.RESULT)]
         ends = {end: [a.name for a in results if a.values.size == shape[end]] for end in (0, 2)}
         for end, names in ends.items():
             if names and not ends[2 - end] and shape[end] != shape[1]:
@@ -137,6 +140,50 @@ def _has_one_each(array: Array, case: Case, order: Order, role: str) -> bool:
         for drops in (1, case.size(order, "drop"))
         for point in (1, *points)
     )
+
+
+def objections(case: Case) -> Iterator[Clue]:
+    """Yield what does not settle the order, but forbids a convention that goes against it."""
+    ends = list(map(_end, case.gains.axes))
+    for axis, text in enumerate(ends):
+        if says(text, vocabulary.TRANSMITTER) and not says(" ".join(ends), vocabulary.RECEIVER):
+            yield Clue(case.giving(axis, "ap"), f"{text!r} names transmitters")
+    for array in case.others.values():
+        if array.quantity == Quantity.POSITION and array.values.shape[1:] in ((2,), (3,)):
+            count = len(array.values)
+            placed = {o for o in case.orders if count in (case.size(o, "ap"), case.size(o, "ue"))}
+            yield Clue(placed or case.orders, f"{array.name} has {count} points")
+
+
+def unread_words(case: Case) -> bool:
+    """Return whether labels that were not understood, or a link's ends, may tell the order."""
+    labelled = any(says(_end(a._replace(name="")), r"[^\W\d]+") for a in case.gains.axes[-2:])
+    texts = " ".join([*case.texts, *map(_end, case.gains.axes), *case.others])
+    return labelled or says(
+        texts, rf"({vocabulary.TRANSMITTER}|{vocabulary.RECEIVER})(?! pow| pwr)"
+    )
+
+
+def map_axes(case: Case) -> tuple[int, str] | None:
+    """Return the first of two axes along which coordinates run evenly, as on a map, and why."""
+    for axis, pair in enumerate(itertools.pairwise(case.shape)):
+        along = {}
+        for name, array in case.others.items():
+            values, roles = array.values.real.squeeze(), roles_in(name)
+            is_named = vocabulary.is_point(name) and (values.ndim > 1 or not roles)
+            for side in (0, 1) if is_named or (values.ndim == 3 and not roles) else ():
+                fits = values.shape in (pair, (*pair, 2), (*pair, 3), (pair[side],))
+                if fits and pair[side] > 2 and _runs_evenly(values, side % values.ndim):
+                    along[side] = name
+        if len(along) == 2:
+            return axis, f"{listed(sorted(set(along.values())))} span a map"
+    return None
+
+
+def _runs_evenly(values: Floats, axis: int) -> bool:
+    steps = np.diff(values.astype(float), axis=axis)
+    first = steps[(0,) * min(values.ndim, 2)]
+    return bool(first.any() and np.allclose(steps, first, 0, 0.02 * np.abs(first).max()))
 
 
 # Each of these yields clues. To add a piece of evidence, write one more and list it here.

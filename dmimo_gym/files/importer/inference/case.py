@@ -1,17 +1,21 @@
-"""The gains with all that is said about them, such as the numbers in variables and titles."""
+"""A file's arrays with all that is said about them, such as the numbers in variables and titles."""
 
 import itertools
 import re
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
-from dmimo_gym.files.importer.inference.arrays import Array
+from dmimo_gym.errors import InputError
+from dmimo_gym.files.importer.formats.contents import Variable
 from dmimo_gym.files.importer.inference.evidence import Record
 from dmimo_gym.files.importer.inference.flags import Flags
-from dmimo_gym.files.importer.vocabulary import counted_role, says
+from dmimo_gym.files.importer.vocabulary import Quantity, counted_role, quantity, says
+from dmimo_gym.questions import Keywords
+from dmimo_gym.wording import listed
 
+Index = tuple[int, ...]
 Order = tuple[str, ...]  # "ap", "ue", "drop" or "mean" for each axis
 
 _NUMBER = r"[-+]?\d+(?:\.\d+)?(?:e[-+]?\d+)?"
@@ -21,6 +25,72 @@ _PILOT_LENGTH = (
     r"(n|num|nbr|number) ?(of )?pilots?)$"
 )
 _TRANSMIT = r"(tx|transmit(ted)?|ue|ul|uplink|data) ?(pow(er)?|pwr)|p ?(tx|t|u|ul|max)|eirp"
+
+
+@dataclass
+class Array(Variable):
+    """A variable whose values are free of labels, ids and other columns."""
+
+    name: str = ""
+    file_name: str = ""  # as words, without its suffix
+    heading: str = ""  # what the labels of its columns share, such as "UE0 RSRP (dBm)"
+    locate: Callable[[Index], str] | None = None  # says where a value is, and what is there
+    layout: str = ""  # how a table held it
+    notes: tuple[str, ...] = ()  # what of that table is not values
+    skipped: tuple[str, ...] = ()  # the rows and columns left out, as --skip names them
+    columns: tuple[str, ...] = ()  # those of a matrix, as --columns names them
+    only_other: str = ""  # what the header says that it holds, if no column holds gains
+    answers: tuple[Keywords, ...] = ()  # that would settle that, or its problem
+    is_given: bool = False  # as the gains, by --columns
+    roles: tuple[str, ...] = ()  # of its axes, if --columns gives them all
+    has_parts: bool = False  # whether an axis holds the real and the imaginary part
+    has_habit: bool = True  # whether a convention orders its axes, as none does for a list
+    ue_axis: int | None = None  # along which the table gave pilots
+    drop_rows: int | None = None  # rows in a drop, where titles or labels show several
+    part_of: str = ""  # the array in which it is one drop
+
+    @property
+    def is_channel(self) -> bool:
+        """Whether its values are complex, in one way or the other."""
+        return self.values.dtype.kind == "c" or self.has_parts
+
+    @property
+    def title(self) -> str:
+        """What messages call it."""
+        return self.name or ("the table" if self.layout else "the array")
+
+    @property
+    def own_name(self) -> str:
+        """Its name without those of the structs, groups or sheet around it."""
+        return self.name.rpartition(".")[2]
+
+    @property
+    def parent(self) -> str:
+        """The name of the struct, group or sheet around it."""
+        return self.name.rpartition(".")[0]
+
+    @property
+    def quantity(self) -> Quantity | None:
+        """What its header, or else its name, says that it holds."""
+        # Alone, X and Y are what machine learning calls its inputs and targets.
+        names = [self.heading, *(n for n in self.name.split(".")[::-1] if n.upper() not in "XYZ")]
+        return next(filter(None, map(quantity, names)), None)
+
+    def describe(self, index: Index) -> str:
+        """Return where a value stands in the file, and what is there."""
+        place = tuple(i + 1 for i in index)
+        where = "row {}, column {}".format(*place) if len(place) == 2 else f"place {place}"
+        content = str(self.values[index]).replace("nan", "NaN")
+        return self.locate(index) if self.locate else f"{where} is {content}"
+
+    def failed(self, error: InputError) -> "Array":
+        """Return it as one that could not be read."""
+        return replace(self, problem=str(error), faulty=True, answers=getattr(error, "answers", ()))
+
+    def leave_out(self, labels: list[str], reason: str) -> None:
+        """Note rows or columns of its table that are not part of it."""
+        self.skipped += tuple(labels)
+        self.notes += (f"left out {listed([*map(repr, labels)], 6)} ({reason})",) if labels else ()
 
 
 class Statement(NamedTuple):
@@ -33,6 +103,11 @@ class Statement(NamedTuple):
     def is_count(self) -> bool:
         """Whether it could count something."""
         return self.value >= 1 and self.value.is_integer()
+
+    @property
+    def is_ambiguous(self) -> bool:
+        """Whether its name, such as `M` or `N_AP`, is also used for the number of antennas."""
+        return len(self.name) == 1 or says(self.name, r"^n (ap|bs|ue|ms)$")
 
     def __str__(self) -> str:
         return f"{self.name} = {self.value:g}"
@@ -52,6 +127,12 @@ class Case:
     def shape(self) -> tuple[int, ...]:
         """The gains' shape."""
         return self.gains.values.shape
+
+    @property
+    def texts(self) -> list[str]:
+        """The gains' header, name, title and file's name, without powers such as "20 dBm"."""
+        titles = (STATED_POWER.sub("", text) for text in (self.gains.caption, self.gains.file_name))
+        return [self.gains.heading, self.gains.own_name, *titles]
 
     @cached_property
     def orders(self) -> list[Order]:

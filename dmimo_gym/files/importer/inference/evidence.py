@@ -1,10 +1,11 @@
 """How any question about a file is settled: by flags, then by evidence, then by convention."""
 
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple, TypeVar
 
-from dmimo_gym.errors import InputError
+from dmimo_gym.questions import Keywords, QuestionError
+from dmimo_gym.wording import listed
 
 Answer = TypeVar("Answer")
 Basis = Literal["flag", "evidence", "convention"]
@@ -16,6 +17,7 @@ class Clue(NamedTuple):
     allowed: Collection[Any]
     reason: str
     firm: bool = True
+    ambiguous: bool = False  # whether its words may mean something else
 
 
 class Choice(NamedTuple):
@@ -33,7 +35,8 @@ class Record:
 
     choices: list[Choice] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
-    keywords: dict[str, Any] = field(default_factory=dict)
+    keywords: Keywords = field(default_factory=dict)
+    doubtful: tuple[Keywords, ...] = ()  # a choice that was warned of, and its alternative
 
     def choose(self, topic: str, value: object, basis: Basis, reason: str, **pins: Any) -> None:
         """Note a choice, with the keywords that pin it."""
@@ -51,12 +54,15 @@ class Record:
 
 
 def weigh(
-    answers: Sequence[Answer], clues: Iterable[Clue], remedy: str, record: Record
+    answers: Sequence[Answer],
+    clues: Iterable[Clue],
+    ask: Callable[[str, list[Answer]], QuestionError],
+    record: Record,
 ) -> tuple[list[Answer], list[Clue]]:
     """Return the answers that the clues leave, and the clues that told.
 
     `answers` are those that the user's flags allow. A firm clue that allows none of them is
-    overruled aloud. Firm clues that contradict each other are an error, which ends in `remedy`.
+    overruled aloud. Firm clues that contradict each other become a question, by `ask`.
     """
     left, told = list(answers), list[Clue]()
     for clue in sorted(clues, key=lambda clue: not clue.firm):
@@ -67,7 +73,7 @@ def weigh(
             if len(possible) < len(answers):
                 told.append(clue)
         elif clue.firm and possible:
-            raise InputError(f"{reasons(told)}, but {clue.reason}: {remedy}")
+            raise ask(f"{reasons(told)}, but {clue.reason}", [*left, *possible])
         elif clue.firm:
             record.warn(f"followed the flags, although {clue.reason}")
     return left, told
@@ -76,16 +82,3 @@ def weigh(
 def reasons(clues: Iterable[Clue]) -> str:
     """Return the first few reasons as one clause."""
     return listed(list(dict.fromkeys(clue.reason for clue in clues))[:4])
-
-
-def listed(items: Sequence[object], most: int = 12) -> str:
-    """Return "a, b and c"."""
-    texts = [str(item) for item in items[:most]]
-    if len(items) > most:
-        texts.append(f"{len(items) - most:,} more")
-    return " and ".join(filter(None, [", ".join(texts[:-1]), *texts[-1:]]))
-
-
-def plural(count: int, noun: str) -> str:
-    """Return "1 drop" or "2 drops"."""
-    return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"

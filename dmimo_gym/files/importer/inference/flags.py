@@ -2,6 +2,7 @@
 
 import difflib
 import math
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
@@ -13,6 +14,12 @@ from dmimo_gym.files.importer.inference.levels import UNITS
 MAX_DROPS = 1_000_000
 Names = str | Sequence[str] | None
 NoLink = str | float | Sequence[str | float] | None
+Columns = str | Mapping[str, str | int | Sequence[str | int]] | None
+ROLES = ("drop", "ap", "ue")
+# The names of axes along which powers add up. Along any other, they are averaged.
+PARTS = ("re_im", "complex", "re-im", "reim", "real-imag", "iq")
+SUMMED = (*PARTS, "path", "paths", "tap", "taps", "delay", "ray", "rays", "cluster", "clusters")
+ID_COLUMNS = (*ROLES, "antenna", "ue_antenna", "subcarrier", "time", "sample", "path")
 _NAN_WORDS = ("nan", "blank", "blanks", "empty", "")
 
 
@@ -26,7 +33,8 @@ class Flags:
     drop_axis: int | None = None
     stacked_drops: int | None = None
     pilots: str | None = None
-    axes: tuple[str, ...] | None = None
+    axes: tuple[str, ...] = ()
+    columns: tuple[tuple[str, str], ...] = ()  # what each is, and its name or number
     transmit_power_mw: float | None = None
     no_link: tuple[float, ...] | None = None  # () says that every value is a link
     skip: tuple[str, ...] = ()
@@ -48,27 +56,20 @@ class Flags:
         check_flag("trust_code", self.trust_code)
 
 
-def checked_flags(
-    axes: Names = None, no_link: NoLink = None, skip: Names = None, keep: Names = None, **rest: Any
-) -> Flags:
+def checked_flags(keywords: Mapping[str, Any]) -> Flags:
     """Return flags from keywords, in which a list may also be text with commas."""
-    return Flags(
-        axes=None if axes is None else _axes(axes),
-        no_link=None if no_link is None else _no_link(no_link),
-        skip=_items(skip),
-        keep=_items(keep),
-        **rest,
-    )
+    given = {name: value for name, value in keywords.items() if value is not None}
+    for name in given.keys() & _PARSERS:
+        given[name] = _PARSERS[name](given[name])
+    return Flags(**given)
 
 
 def matches(patterns: Sequence[str], *names: str) -> bool:
-    """Return whether `--skip` or `--keep` means a row or column that has these names."""
+    """Return whether a flag means a row or column that has these names."""
     return any(p == name or fnmatchcase(name, p) for p in patterns for name in names if name)
 
 
 def _items(given: Any) -> tuple[str, ...]:
-    if given is None:
-        return ()
     if isinstance(given, str):
         given = given.split(",")
     items = given if isinstance(given, Sequence) else [given]
@@ -76,19 +77,31 @@ def _items(given: Any) -> tuple[str, ...]:
 
 
 def _axes(given: Any) -> tuple[str, ...]:
-    plurals = {"aps": "ap", "ues": "ue", "drops": "drop"}
-    axes = [[part.strip() for part in name.lower().split("*")] for name in _items(given)]
-    axes = [[plurals.get(part, part) for part in parts] for parts in axes]
-    names = [part for parts in axes for part in parts]
-    if (names.count("ap"), names.count("ue")) != (1, 1) or names.count("drop") > 1 or "" in names:
+    axes = [re.sub(r"\b(ap|ue|drop)s\b", r"\1", name.lower()) for name in _items(given)]
+    names = [part.strip() for name in axes for part in name.split("*")]
+    # Without ap or ue there is one of them, unless a slip such as "bs" would be averaged.
+    unknown = [name for name in names if name not in ID_COLUMNS + SUMMED and not name.isdecimal()]
+    if "" in names or len({"ap", "ue"}.intersection(names)) < (2 if unknown else 1):
         raise InputError(
-            f"axes must name every axis, with ap and ue once and drop at most once, as in "
-            f"drop,ap,antenna,ue: not {given!r}"
+            f"axes must name every axis, with ap and ue among them, as in drop,ap,antenna,ue: "
+            f"not {given!r}"
         )
-    for name in difflib.get_close_matches("drop", names, cutoff=0.75):
-        if "drop" not in names:  # a slip here would average all the drops into one
-            raise InputError(f"axes has {name!r}, which would be averaged: did you mean 'drop'?")
-    return tuple(map("*".join, axes))
+    for name in difflib.get_close_matches("drop", unknown, cutoff=0.75):
+        raise InputError(f"axes has {name!r}, which would be averaged: did you mean 'drop'?")
+    return tuple(name.replace(" ", "") for name in axes)
+
+
+def _columns(given: Any) -> tuple[tuple[str, str], ...]:
+    if isinstance(given, Mapping):
+        lists = {role: v if isinstance(v, list | tuple) else [v] for role, v in given.items()}
+        pairs = [(str(role), str(name)) for role, names in lists.items() for name in names]
+    else:  # a label may hold a comma too
+        pairs = [item.partition("=")[::2] for item in re.split(r",(?=\s*\w+\s*=)", str(given))]
+    pairs = [(role.strip().lower(), name.strip()) for role, name in pairs]
+    if not pairs or not all(name for _, name in pairs):
+        raise InputError(f"columns takes names or numbers, as in ap=1,ue=2,gain=rss: not {given!r}")
+    check_choices("kind of column", dict(pairs), [*ID_COLUMNS, "gain", "re", "im", "pilot"])
+    return tuple(pairs)
 
 
 def _no_link(given: Any) -> tuple[float, ...]:
@@ -100,3 +113,6 @@ def _no_link(given: Any) -> tuple[float, ...]:
             f"no_link must be nan (which covers blanks), a number such as -200, several with "
             f"commas, or none: not {given!r}"
         ) from None
+
+
+_PARSERS = {"axes": _axes, "columns": _columns, "no_link": _no_link, "skip": _items, "keep": _items}

@@ -7,24 +7,31 @@ from dataclasses import replace
 import numpy as np
 
 from dmimo_gym.files.importer.formats.contents import Table, Variable, stacked
-from dmimo_gym.files.importer.inference.arrays import Array, Index
-from dmimo_gym.files.importer.inference.flags import Flags
+from dmimo_gym.files.importer.formats.tables import table_of_columns
+from dmimo_gym.files.importer.inference.case import Array, Index
+from dmimo_gym.files.importer.inference.columns import num_grid_columns
+from dmimo_gym.files.importer.inference.flags import Flags, matches
 from dmimo_gym.files.importer.inference.keys import numbers_in
 from dmimo_gym.files.importer.inference.layouts import arrays_in_table
-from dmimo_gym.files.importer.inference.margins import num_grid_columns
-from dmimo_gym.files.importer.vocabulary import Quantity, axis_role, says
+from dmimo_gym.files.importer.vocabulary import OF_LINKS, Quantity, axis_role, says
 
 _ABOUT_VALUES = r"units?|axes|dims|dimensions|layout|description|quantity|long name"
 _REAL = re.compile(r"(?i)(?<![a-z])re(al)?(?![a-z])|(?-i:(?<=[a-zA-Z])Re(al)?\b)")
 
 
-def gather(variables: dict[str, Variable], flags: Flags) -> dict[str, Array]:
+def gather(variables: dict[str, Variable], flags: Flags, file_name: str) -> dict[str, Array]:
     """Return every array by name. Parts of an array stay, marked with `part_of`."""
     arrays: dict[str, Array] = {}
+    named = [name for _, name in flags.columns]
+    if named and len({variables[n].values.size if n in variables else 0 for n in named} - {0}) == 1:
+        columns = {n: variables[n].values.ravel() for n in named if n in variables}
+        variables = {n: v for n, v in variables.items() if n not in columns}
+        variables[""] = table_of_columns(list(columns), list(columns.values()))
     for name, variable in variables.items():
-        source = Array(**vars(variable), name=name)
-        table = source.table or _unlabelled_list(source)
-        for array in arrays_in_table(source, table, flags) if table else [source]:
+        source = Array(**vars(variable), name=name, file_name=file_name)
+        own = flags if _is_meant(source, flags.variable) else replace(flags, columns=())
+        table = source.table or _as_table(source, own)
+        for array in arrays_in_table(source, table, own) if table else [source]:
             while array.name in arrays:
                 array.name += "'"
             arrays[array.name] = array
@@ -34,13 +41,21 @@ def gather(variables: dict[str, Variable], flags: Flags) -> dict[str, Array]:
     return arrays
 
 
-def _unlabelled_list(array: Array) -> Table | None:
-    """Return a plain matrix as a table if its first columns are the ids of links."""
+def _is_meant(array: Array, wanted: str | None) -> bool:
+    """Return whether --columns may be about an array: the one that is named, or any of gains."""
+    if wanted is None or not array.name:
+        return array.quantity in (None, *OF_LINKS)
+    return wanted.startswith(f"{array.name}.") or matches([wanted], array.name)
+
+
+def _as_table(array: Array, flags: Flags) -> Table | None:
+    """Return a plain matrix as a table if --columns is given, or its first columns are ids."""
     values = array.values
-    if values.ndim != 2 or values.dtype.kind == "b" or array.quantity == Quantity.PILOT:
+    if values.ndim != 2 or min(values.shape) < 2 or values.dtype.kind == "b":
         return None
     num_rows, width = values.shape
-    if num_rows < 4 or not 3 <= width <= 5 or num_grid_columns(values) != width - 1:
+    is_list = num_rows > 3 and 3 <= width <= 5 and num_grid_columns(values) == width - 1
+    if not flags.columns and (not is_list or array.quantity == Quantity.PILOT):
         return None
     array.values = values.astype(np.result_type(values, float))
     return Table(np.zeros(values.shape, np.int32), [""], ("",) * width, np.arange(1, num_rows + 1))
@@ -77,30 +92,19 @@ def _series(arrays: dict[str, Array], flags: Flags) -> Iterator[Array]:
 def _as_drops(name: str, members: list[Array]) -> Array:
     whole, first = stacked(list(members), True, "drop"), members[0]
 
-    def locate(index: Index) -> tuple[str, str]:
+    def locate(index: Index) -> str:
         member = members[index[0]]
-        place, content = member.locate(index[1:]) if member.locate else (f"{index[1:]}", "is NaN")
-        return f"{member.name!r}, {place}", content
+        return f"{member.name!r}, {member.describe(index[1:])}"
 
-    if faulty := next((member for member in members if member.problem), None):
-        whole.problem = f"{faulty.name!r}: {faulty.problem}"
-    elif empty := next((m for m in members if not m.values.size or m.only_other), None):
-        remedy = "remove it, or name one drop with --variable"
-        whole.problem = f"{empty.name!r} holds no gains: {remedy}"
-    elif any(member.drop_rows for member in members):
-        whole = Variable(problem="each of its parts holds several drops: choose one of them")
-    joined = replace(
-        first,
-        name=name,
-        values=whole.values,
-        axes=whole.axes,
-        drops_first=True,
-        problem=whole.problem,
-        faulty=bool(whole.problem) and any(m.faulty or m.values.ndim > 1 for m in members),
-        locate=locate,
-        layout=f"a drop in each of {first.name!r} to {members[-1].name!r}",
-        warnings=tuple(warning for member in members for warning in member.warnings),
-    )
+    problems = [f"{m.name!r}: {m.problem}" for m in members if m.problem]
+    problems += [f"{m.name!r} holds no gains" for m in members if not m.values.size or m.only_other]
+    problems += ["each of its parts holds several drops" for m in members if m.drop_rows]
+    problem = f"{problems[0]}; --variable can name one drop" if problems else whole.problem
+    joined = replace(first, name=name, values=whole.values, axes=whole.axes, drops_first=True)
+    joined.problem, joined.locate = problem, locate
+    joined.faulty = bool(problem) and any(m.faulty or m.values.ndim > 1 for m in members)
+    joined.layout = f"a drop in each of {first.name!r} to {members[-1].name!r}"
+    joined.warnings = tuple(warning for member in members for warning in member.warnings)
     for member in members:
         member.part_of = name
     return joined

@@ -1,10 +1,10 @@
 """The ids in a table's first columns and in its header, and the axes that they span."""
 
 import re
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from dmimo_gym.files.importer.formats.cells import BLANK, number_label
 from dmimo_gym.files.importer.formats.contents import LEVEL_MARK, Axis, Table
@@ -16,13 +16,14 @@ from dmimo_gym.files.importer.vocabulary import (
     quantity,
     roles_in,
 )
+from dmimo_gym.wording import listed
 
 
 class Key(NamedTuple):
     """Ids that place each row, or each column, along one axis."""
 
     name: str
-    places: NDArray[Any]  # of each row, an index into `labels`
+    places: np.ndarray  # of each row, an index into `labels`
     labels: tuple[str, ...]
 
     @property
@@ -45,13 +46,20 @@ class Key(NamedTuple):
         """Whether it tells every row apart by itself."""
         return len(self.labels) == len(self.places)
 
-    def only(self, rows: NDArray[Any]) -> "Key":
+    @property
+    def occurrences(self) -> np.ndarray:
+        """How often each row's id has come before."""
+        order = np.argsort(self.places, kind="stable")
+        ranks = np.arange(len(order)) - np.searchsorted(self.places[order], self.places[order])
+        return ranks[np.argsort(order)]
+
+    def only(self, rows: np.ndarray) -> "Key":
         """Return the key of some of the rows."""
         kept, places = np.unique(self.places[rows], return_inverse=True)
         return Key(self.name, places, tuple(self.labels[place] for place in kept))
 
 
-def key_of(cells: NDArray[Any], table: Table, column: int, is_last: bool) -> Key:
+def key_of(cells: np.ndarray, table: Table, column: int, is_last: bool) -> Key:
     """Return a column as ids, in their order of appearance."""
     codes, numbers = table.codes[:, column], cells[:, column].real
     rows = np.arange(len(codes))
@@ -63,15 +71,32 @@ def key_of(cells: NDArray[Any], table: Table, column: int, is_last: bool) -> Key
     return Key(table.header[column], places, tuple(labels))
 
 
-def _in_order(ids: Any) -> tuple[NDArray[Any], NDArray[Any]]:
+def _in_order(ids: Any) -> tuple[np.ndarray, np.ndarray]:
     """Return each item's rank by first appearance, and where each rank first appears."""
     _, firsts, inverse = np.unique(ids, return_index=True, return_inverse=True)
     return np.argsort(np.argsort(firsts))[inverse], np.sort(firsts)
 
 
-def _sorted(key: Key) -> Key:
+def merged(name: str, keys: list[Key]) -> Key:
+    """Return the key that several give together, as x and y give a point."""
+    if len(keys) == 1:
+        return in_natural_order(keys[0])._replace(name=name)
+    places, firsts = _in_order(_joint(keys))
+    labels = (", ".join(key.labels[key.places[row]] for key in keys) for row in firsts)
+    return Key(name, places, tuple(f"({label})" for label in labels))
+
+
+def fewest(kept: list[Key], spare: list[Key]) -> list[Key]:
+    """Return those of the `spare` keys that the `kept` ones need to tell all rows apart."""
+    for key in sorted(spare, key=lambda key: -len(key.labels)):
+        rest = [other for other in spare if other is not key]
+        spare = rest if kept + rest and not first_repeat(kept + rest) else spare
+    return spare
+
+
+def in_natural_order(key: Key) -> Key:
     """Return numbered ids in their natural order, since a list's rows can come in any."""
-    if len(set(map(form, key.labels))) > 1:
+    if len(set(map(form, key.labels))) > 1 or key.labels[0].startswith("("):
         return key
     order = sorted(range(len(key.labels)), key=lambda place: numbers_in(key.labels[place]))
     return Key(key.name, np.argsort(order)[key.places], tuple(key.labels[i] for i in order))
@@ -123,7 +148,7 @@ def is_list(keys: list[Key], labels: list[str]) -> bool:
 def link_keys(keys: list[Key]) -> list[Key]:
     """Return the keys that span the axes of a list of links."""
     keys = [k for k in keys if k.role in ("ap", "ue") or (not k.is_unique and len(k.labels) > 1)]
-    keys = list(map(_sorted, keys))
+    keys = list(map(in_natural_order, keys))
     for role in ("ap", "ue"):  # a name beside an id is no second axis
         best = max((k for k in keys if k.role == role), key=lambda k: len(k.labels), default=None)
         keys = [key for key in keys if key.role != role or key is best]
@@ -143,27 +168,37 @@ def row_keys(keys: list[Key]) -> list[Key]:
     if unique := [key for key in ranked if key.is_unique]:
         constant = [key.labels[0] for key in keys if len(key.labels) == 1 < len(key.places)]
         repeating = [key for key in nodes if 1 < len(key.labels) < len(key.places)]
-        if repeating and not unique[0].role and _is_periodic(repeating[0]):
+        if repeating and not unique[0].role and period(repeating[:1]):
             return repeating[:1]  # beside a running index
         return [unique[0]._replace(name=unique[0].name or "".join(constant[:1]))]
     return [key for key in keys if len(key.labels) > 1] or keys[:1]
 
 
-def _is_periodic(key: Key) -> bool:
-    """Return whether a key runs through the same ids again and again."""
-    return bool((key.places == np.arange(len(key.places)) % len(key.labels)).all())
+def period(keys: list[Key]) -> int:
+    """Return after how many rows the keys run through the same ids again and again, or 0."""
+    rows = first_repeat(keys) or 0
+    return rows if rows and all((k.places[rows:] == k.places[:-rows]).all() for k in keys) else 0
+
+
+def _joint(keys: list[Key]) -> np.ndarray:
+    joint = np.zeros(len(keys[0].places), np.int64)
+    for key in keys:
+        joint = np.unique(joint * len(key.labels) + key.places, return_inverse=True)[1]
+    return joint
 
 
 def first_repeat(keys: list[Key]) -> int | None:
     """Return the first row whose ids an earlier row has too."""
-    joint = np.zeros(len(keys[0].places), np.int64)
-    for key in keys:
-        ids = joint * len(key.labels) + key.places
-        _, firsts, joint = np.unique(ids, return_index=True, return_inverse=True)
-    repeats = np.flatnonzero(firsts[joint] != np.arange(len(joint)))
-    return int(repeats[0]) if len(repeats) else None
+    ranks = _in_order(_joint(keys))[0]
+    return next(map(int, np.flatnonzero(ranks != np.arange(len(ranks)))), None)
 
 
-def counted(name: str, places: NDArray[Any]) -> Key:
+def counted(name: str, places: np.ndarray) -> Key:
     """Return a key whose labels count from 1."""
     return Key(name, places, tuple(map(str, range(1, places.max() + 2))))
+
+
+def worded(keys: list[Key], places: Iterable[int]) -> str:
+    """Return words such as "ap 3 and ue 7"."""
+    pairs = zip(keys, places, strict=True)
+    return listed([f"{key.name} {key.labels[place]}".strip() for key, place in pairs])

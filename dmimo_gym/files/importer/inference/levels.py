@@ -2,10 +2,9 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from dmimo_gym.arrays import Floats
 
@@ -36,11 +35,15 @@ USUAL_UNITS = tuple(UNITS)[:5]  # the others are never told from the values alon
 _GAIN_DB = (-200.0, -40.0), (-160.0, -15.0)
 _OVER_NOISE_DB = (-85.0, 45.0), (-50.0, 80.0)
 _LEAST_SPREAD_DB = 3.0
-_LEAST_FOR_SHAPE = 12  # values, before their distribution tells anything
+_WEAK_MEDIAN_DB = -65.0  # below which a few strong links are no sign of SNRs
+_OUTLIER_GAP_DB = 35.0
+_STRONG_GAIN = 1e-8  # few median links are stronger, but most delays in s and amplitudes are
+WIDE_DB = 20.0  # a spread that gains seldom reach, and distances in m often do
+LEAST_FOR_SHAPE = 12  # values, before their distribution tells anything
 _SAMPLE = 200_000
 
 
-def linear_gain(values: NDArray[Any], units: str, noise_mw: float, transmit_mw: float) -> Floats:
+def linear_gain(values: np.ndarray, units: str, noise_mw: float, transmit_mw: float) -> Floats:
     """Convert to linear gains. An infinite loss becomes 0: no link."""
     unit, gain = UNITS[units], values.astype(np.float64)
     with np.errstate(over="ignore"):
@@ -50,14 +53,14 @@ def linear_gain(values: NDArray[Any], units: str, noise_mw: float, transmit_mw: 
         return gain**unit.exponent * scale
 
 
-def sample_of(values: NDArray[Any], without: Sequence[float] = ()) -> Floats:
+def sample_of(values: np.ndarray, without: Sequence[float] = ()) -> Floats:
     """Return enough of the values to judge them by, leaving out those that may mean no link."""
     flat = values.ravel("K")
     sample = flat[:: len(flat) // _SAMPLE * 2 + 1]
     return sample[np.isfinite(sample) & (sample != 0) & ~among(sample, without)].astype(np.float64)
 
 
-def among(values: NDArray[Any], markers: Sequence[float]) -> NDArray[np.bool_]:
+def among(values: np.ndarray, markers: Sequence[float]) -> np.ndarray:
     """Return which values are one of the markers, at the values' own precision."""
     found = np.zeros(values.shape, bool)
     for marker in markers:
@@ -65,16 +68,38 @@ def among(values: NDArray[Any], markers: Sequence[float]) -> NDArray[np.bool_]:
     return found
 
 
+def in_decibels(sample: Floats) -> Floats:
+    """Return values on a scale of dB, whichever their units."""
+    low, median, high = np.quantile(sample, [0.1, 0.5, 0.9]) if len(sample) else (0, 0, 0)
+    is_linear = low > 0 and (low < 1 or high > 10 * median)
+    return 10 * np.log10(np.maximum(sample, 1e-300)) if is_linear else sample
+
+
+def spread(sample: Floats) -> float:
+    """Return the standard deviation that the quartiles imply, which outliers do not move."""
+    return float(np.ptp(np.quantile(sample, [0.25, 0.75]))) / 1.35
+
+
+def outliers(sample: Floats) -> np.ndarray:
+    """Return which values are few, and cut off from the others by a wide gap."""
+    levels, few = in_decibels(sample), len(sample) // LEAST_FOR_SHAPE
+    ordered = np.sort(levels)
+    gaps = np.flatnonzero(np.diff(ordered) > _OUTLIER_GAP_DB)
+    low = ordered[gaps[gaps < few] + 1].max(initial=-np.inf)
+    high = ordered[gaps[gaps >= len(sample) - 1 - few]].min(initial=np.inf)
+    return (levels < low) | (levels > high)
+
+
 def plausible_units(sample: Floats, transmit_mw: float = 1.0) -> list[str]:
-    """Return the usual units under which a sample would be the gains of a radio network."""
-    if not len(sample):
+    """Return the usual units under which a sample, outliers aside, would be a network's gains."""
+    if not len(sample := sample[~outliers(sample)]):
         return []
     positive = sample.min() > 0
     # Positive numbers that span decades, or that all lie below 1, are not decibels.
     decibels = not positive or (sample.max() > 1 and np.median(sample) > sample.max() / 30)
     decibels &= bool(np.abs(sample).max() > _LEAST_SPREAD_DB)
     readings = {"db": sample, "path-loss-db": -sample} if decibels else {}
-    if decibels and not _like_noise(sample):
+    if decibels and not like_noise(sample):
         readings["db-over-noise"] = sample
     if positive:
         readings["linear"] = 10 * np.log10(sample)
@@ -84,7 +109,9 @@ def plausible_units(sample: Floats, transmit_mw: float = 1.0) -> list[str]:
     def fits(units: str) -> bool:
         (low, high), (least, most) = _OVER_NOISE_DB if UNITS[units].over_noise else _GAIN_DB
         levels = readings[units] - 10 * math.log10(transmit_mw)
-        return bool(low <= np.median(levels) <= high and least <= levels.max() <= most)
+        median, strong = np.quantile(levels, [0.5, 0.98])
+        strong = strong if median < _WEAK_MEDIAN_DB and units != "path-loss-db" else levels.max()
+        return bool(low <= median <= high and least <= levels.max() and strong <= most)
 
     return [units for units in USUAL_UNITS if units in readings and fits(units)]
 
@@ -103,47 +130,59 @@ def suspected_marker(sample: Floats) -> float | None:
     return None
 
 
-def other_look(values: NDArray[Any]) -> str | None:
+def doubt(sample: Floats, units: Sequence[str]) -> str:
+    """Return what else values that are plausible in these units could well be."""
+    if "linear" in units and np.median(sample) > _STRONG_GAIN:
+        return "is as large as delays or amplitudes are"
+    is_wide = "path-loss-db" in units and spread(sample) > WIDE_DB
+    return "spreads as widely as distances do" if is_wide else ""
+
+
+def other_look(values: np.ndarray, sample: Floats) -> str | None:
     """Return what real values seem to be, if that is something other than gains."""
-    sample = sample_of(values)
     if len(sample) < 2 or (sample == 1).all():
         return "zeros and ones" if np.isin(values, (0, 1)).all() else None
     if _like_coordinates(values):
         return "coordinates"
-    if _like_noise(sample) or (_centred(sample) and not plausible_units(sample)):
+    if like_noise(sample) or (_centred(sample) and not plausible_units(sample)):
         return "real and imaginary parts, or other samples around zero"
-    if _evenly_spread(sample) and not plausible_units(sample):
+    far_flung = len(sample) >= 2 * LEAST_FOR_SHAPE and spread(sample) > 2 * WIDE_DB
+    if _evenly_spread(sample) and (far_flung or not plausible_units(sample)):
         return "coordinates, distances or results, which do not span decades as gains do"
     return None
 
 
 def _centred(sample: Floats) -> bool:
-    enough = len(sample) >= _LEAST_FOR_SHAPE
+    enough = len(sample) >= LEAST_FOR_SHAPE
     return enough and abs(sample.mean()) < sample.std() / 2 and 0.25 < (sample < 0).mean() < 0.75
 
 
-def _like_noise(sample: Floats) -> bool:
+def like_noise(sample: Floats) -> bool:
     """SNRs in dB can lie around zero too, but path loss and shadowing spread them further."""
     return _centred(sample) and sample.std() < 4
 
 
 def _evenly_spread(sample: Floats) -> bool:
-    enough = len(sample) >= _LEAST_FOR_SHAPE
+    enough = len(sample) >= LEAST_FOR_SHAPE
     return bool(enough and sample.min() > 0 and sample.max() < 3.5 * np.median(sample))
 
 
-def _like_coordinates(values: NDArray[Any]) -> bool:
+def _like_coordinates(values: np.ndarray) -> bool:
     """Return whether two or three columns are degrees, or metres spread over an area."""
     if values.ndim != 2 or min(values.shape) not in (2, 3) or max(values.shape) < 5:
         return False
     points = values if len(values) > 3 else values.T
     if not np.isfinite(points).all():
         return False
-    plane, spans = points[:, :2].astype(np.float64), np.ptp(points[:, :2], axis=0)
-    if (spans > 0).all() and (spans < 0.5).all() and 1 < np.abs(plane).max() <= 180:
-        return True
+    plane = points[:, :2].astype(np.float64)
     one_height = points.shape[1] == 3 and np.ptp(points[:, 2]) == 0 and 0 <= points[0, 2] <= 50
     # No path loss is as small as the least of many coordinates, nor spreads so far.
     from_origin = 0 <= plane.min() < 30 and plane.max() > 5 * plane.min() and plane.max() > 90
     over_area = from_origin and len(points) > 5 and plane.max() < 3.5 * np.median(plane)
-    return bool((one_height and plane.max() > 1) or over_area)
+    return bool((one_height and plane.max() > 1) or over_area or like_degrees(plane))
+
+
+def like_degrees(plane: Floats) -> bool:
+    """Return whether points (N, 2) are latitudes and longitudes within a town."""
+    spans = np.ptp(plane, axis=0)
+    return bool((spans > 0).all() and (spans < 0.5).all() and 1 < np.abs(plane).max() <= 180)

@@ -2,11 +2,13 @@
 
 import json
 import re
+from collections import Counter
 
 import h5py
 import numpy as np
 import pandas as pd
 import pytest
+import random_files
 from scipy.io import savemat
 
 from dmimo_gym import InputError, Scenario, draw_network, load_networks
@@ -107,3 +109,15 @@ def test_a_file_is_read_exactly_or_asks_for_the_flag_or_warns(first_seed, tmp_pa
                 flag: truth[flag] for flag in truth.keys() & {"units", "axes", "stacked_drops"}
             }
             np.testing.assert_allclose([n.gain for n in load_networks(path, **pinned)], gains, 1e-9)
+
+
+@pytest.mark.parametrize("layout", random_files.LAYOUTS)
+def test_gains_beside_other_quantities_are_never_misread_in_silence(layout, tmp_path):
+    outcomes = Counter(random_files.outcome(layout, seed, tmp_path) for seed in range(20))
+    assert not outcomes["silently wrong"], outcomes
+    assert outcomes["asks"] + outcomes["wrong, with a warning"] < 10, outcomes
+
+
+def test_clean_matrices_never_ask(tmp_path):
+    outcomes = {random_files.outcome("clean", seed, tmp_path) for seed in range(60)}
+    assert outcomes <= {"true", "true, with a warning"}
