@@ -3,6 +3,7 @@
 import io
 import logging
 import sys
+import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -16,6 +17,7 @@ from rich.text import Text
 from dmimo_gym.escaping import printable
 
 _PLAIN_PROGRESS_EVERY_S = 5.0
+_PATIENCE_S = 1.0
 _SPELT_OUT = {"Δ": "Delta", "\N{MULTIPLICATION SIGN}": "x"}
 _LOGGER = logging.getLogger("dmimo_gym")
 
@@ -74,3 +76,27 @@ def progress(title: str, total: int, shown: bool = True) -> Iterator[Callable[[i
                 print(f"{printable(title)}: {done}/{total}", file=sys.stderr, flush=True)
 
         yield advance
+
+
+@contextmanager
+def working(title: str, shown: bool = True) -> Iterator[Callable[[str], None]]:
+    """Say what is going on, once it has taken a second. Yield a function that changes the title.
+
+    It is for steps of unknown length. The kernels release the GIL, so a thread can speak meanwhile.
+    """
+    titles, done, started_s = [title], threading.Event(), time.monotonic()
+
+    def speak() -> None:
+        wait_s = _PATIENCE_S
+        while not done.wait(wait_s):
+            elapsed_s = time.monotonic() - started_s
+            print(f"{printable(titles[-1])} ({elapsed_s:.0f} s)", file=sys.stderr, flush=True)
+            wait_s = max(_PLAIN_PROGRESS_EVERY_S, elapsed_s / 10)
+
+    speaker = threading.Thread(target=speak if shown else None, daemon=True)
+    speaker.start()
+    try:
+        yield titles.append
+    finally:
+        done.set()
+        speaker.join()

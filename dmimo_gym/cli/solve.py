@@ -1,6 +1,8 @@
 """`dmimo solve`."""
 
 import json
+import sys
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -14,6 +16,7 @@ from dmimo_gym.evaluation.decider import Decider
 from dmimo_gym.evaluation.qos_remedies import qos_remedies
 from dmimo_gym.evaluation.run.forecast import LongRunNote
 from dmimo_gym.files import decisions
+from dmimo_gym.model.network import Network
 
 _MOST_ADVISED_DROPS = 5  # advice solves many variants of a drop
 
@@ -33,6 +36,9 @@ def solve(
         bool, Option("--downlink", help="Share out each AP's power, --set ap_power_mw (200).")
     ] = False,
     drops: Annotated[int | None, Option(help="Solve only the first so many drops.")] = None,
+    advice: Annotated[
+        bool, Option(help="Where QoS is not met, search for changes that would meet it.")
+    ] = True,
     seed: shared.SeedOption = 0,
     out: Annotated[Path | None, Option(help="Write the decision: .mat, .csv or .json.")] = None,
     overwrite: Annotated[bool, Option("--overwrite", help="Let --out replace a file.")] = False,
@@ -51,21 +57,13 @@ def solve(
     if "ap_power_mw" in fields and not downlink:
         raise InputError("ap_power_mw is an AP's budget in the downlink: add --downlink")
     env = DOWNLINK_ID if downlink else PILOTS_ID if choose_pilots else STATIC_ID
-    task = shared.build_task(env, scenario, fields, gain_file, seed)
+    with terminal.working(f"Reading {file}"):
+        task = shared.build_task(env, scenario, fields, gain_file, seed)
     if drops is not None:
         count = check_integer("drops", drops, 1, len(task.networks))
         task = task.with_networks(task.networks[:count])
     networks, decider = task.networks, Decider(policy, task, seed)
-    long_run = LongRunNote(policy, len(networks), "use fewer --drops, or a faster --policy")
-    solved, advised = [], 0
-    with terminal.progress("Solving", len(networks), len(networks) > 20) as advance:
-        for network in networks:
-            drop = {**decisions.describe_decision(network, decider.decide(network)), "advice": []}
-            if not drop["feasible"] and advised < _MOST_ADVISED_DROPS:
-                drop["advice"], advised = qos_remedies(network, env), advised + 1
-            solved.append(drop)
-            long_run.observe(decider.stopwatch.typical_s())
-            advance(1)
+    solved = _solved(networks, decider, policy)
     document = decisions.decisions_document(
         policy, networks[0], solved, chose_pilots=choose_pilots, warnings=decider.warnings
     )
@@ -73,12 +71,49 @@ def solve(
         written = decisions.write_decisions(out, document)
         locked = f", since another program may have {out} open" if written != out else ""
         terminal.note(f"wrote {written}{locked}")
-    if as_json:
-        print(json.dumps(document))
-    else:
-        print("\n\n".join(_drop_text(document, index) for index in range(len(solved))))
+    if not as_json:
+        print("\n\n".join(_drop_text(document, index) for index in range(len(solved))), flush=True)
     for warning in decider.warnings:
         terminal.note(f"Warning: {warning}")
+
+    short = [index for index, drop in enumerate(solved) if advice and not drop["feasible"]]
+    for index in short[:_MOST_ADVISED_DROPS]:
+        if not as_json and len(solved) > 1:
+            print(f"\nFor the QoS of drop {index + 1}:")
+        for line in _advice(networks[index], env, policy):
+            solved[index]["advice"].append(line)
+            if not as_json:
+                print(terminal.displayable(f"  {line}"), flush=True)
+    if short and out and out.suffix.lower() == ".json":  # the one format that holds the advice
+        decisions.write_decisions(written, document)
+    if as_json:
+        print(json.dumps(document))
+
+
+def _solved(networks: Sequence[Network], decider: Decider, policy: str) -> list[dict[str, Any]]:
+    long_run = LongRunNote(policy, len(networks), "use fewer --drops, or a faster --policy")
+    solved, has_bar = [], len(networks) > 20
+    with (
+        terminal.progress("Solving", len(networks), has_bar) as advance,
+        terminal.working("Solving", not (has_bar and sys.stderr.isatty())) as say,
+    ):
+        for number, network in enumerate(networks, 1):
+            say(f"Solving drop {number} of {len(networks)} with {policy}")
+            drop = decisions.describe_decision(network, decider.decide(network))
+            solved.append({**drop, "advice": []})
+            long_run.observe(decider.stopwatch.typical_s())
+            advance(1)
+    return solved
+
+
+def _advice(network: Network, env: str, policy: str) -> Iterator[str]:
+    title = "Solved, but QoS is not met. Seeking remedies, which --no-advice skips"
+    with terminal.working(title) as say:
+
+        def trying(flags: str) -> None:
+            say(f"{title}: {flags}")
+
+        yield from qos_remedies(network, env, search_failed=policy == "search", trying=trying)
 
 
 def _uplink_table(drop: dict[str, Any], ues: list[str], aps: list[str]) -> str:
@@ -137,6 +172,5 @@ def _drop_text(document: dict[str, Any], index: int) -> str:
         if short
         else f"Every UE meets the QoS of {least}."
     )
-    remarks = [verdict, *(f"  {advice}" for advice in drop["advice"])]
     table = (_downlink_tables if "shares" in drop else _uplink_table)(drop, ues, aps)
-    return "\n".join([terminal.displayable(title), table, *map(terminal.displayable, remarks)])
+    return "\n".join([terminal.displayable(title), table, terminal.displayable(verdict)])

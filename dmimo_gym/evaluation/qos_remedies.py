@@ -1,6 +1,6 @@
 """Find by trial what would let a network meet its QoS."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,6 +13,8 @@ from dmimo_gym.model.channel.pilots import assign_pilots
 from dmimo_gym.model.network import Network
 from dmimo_gym.model.scenario import EXACT_REPORTS, MAX_PILOTS
 
+_MANY_UES = 100
+
 
 class _Variant(NamedTuple):
     flags: str  # that make it
@@ -20,22 +22,41 @@ class _Variant(NamedTuple):
     choose_pilots: bool = False  # also where the user did not ask for that
 
 
-def qos_remedies(network: Network, env_id: str = STATIC_ID) -> list[str]:
-    """Return changes under which `search` was seen to meet every UE's QoS."""
+def qos_remedies(
+    network: Network,
+    env_id: str = STATIC_ID,
+    *,
+    search_failed: bool = False,
+    trying: Callable[[str], None] = lambda flags: None,
+) -> Iterator[str]:
+    """Yield changes under which `search` was seen to meet every UE's QoS, each as it is found.
+
+    Args:
+        search_failed: Whether `search` is known to miss it on the network as it is.
+        trying: Is told the flags of each trial.
+    """
     if not network.scenario.exact_reports:  # or a trial would show only the luck of its errors
         (exact,) = _changed(network, [EXACT_REPORTS])
-        advice = qos_remedies(exact.network, env_id)
-        return [f"With exact reports ({exact.flags}):", *(f"  {line}" for line in advice)]
+        yield f"With exact reports ({exact.flags}):"
+        yield from (f"  {line}" for line in qos_remedies(exact.network, env_id, trying=trying))
+        return
+
+    def meets(one: Network, choose_pilots: bool) -> bool:
+        task = make_task(PILOTS_ID if choose_pilots else env_id, networks=one)
+        return bool(Decider("search", task).decide(one).outcome(one).qos_met.all())
 
     def feasible(variant: _Variant) -> bool:
-        task = make_task(PILOTS_ID if variant.choose_pilots else env_id, networks=variant.network)
-        decision = Decider("search", task).decide(variant.network)
-        return bool(decision.outcome(variant.network).qos_met.all())
+        trying(variant.flags or "--policy search")
+        has_own_pilots = not variant.choose_pilots and env_id != PILOTS_ID
+        parts = _crowded_parts(variant.network) if has_own_pilots else []
+        return all(meets(one, variant.choose_pilots) for one in [*parts, variant.network])
 
-    if feasible(_Variant("", network)):
-        return ["The policy search meets it as the network is: --policy search"]
     if not (heard := network.gain.any(axis=0)).all():
-        return [f"No AP hears {np.count_nonzero(~heard)} of the UEs: remove them, or add an AP."]
+        yield f"No AP hears {np.count_nonzero(~heard)} of the UEs: remove them, or add an AP."
+        return
+    if not search_failed and feasible(_Variant("", network)):
+        yield "The policy search meets it as the network is: --policy search"
+        return
     downlink = env_id == DOWNLINK_ID
     power_fields = ["ap_power_mw" if downlink else "data_power_mw", "pilot_power_mw"]
     remedies = {
@@ -50,12 +71,32 @@ def qos_remedies(network: Network, env_id: str = STATIC_ID) -> list[str]:
         "More power": _scaled(network, power_fields, (2, 10)),
         "A lower target": _scaled(network, ["min_se"], (0.75, 0.5, 0.25, 0.1, 0.01)),
     }
-    advice = [
-        f"{remedy} would meet it: {variant.flags}"
-        for remedy, variants in remedies.items()
-        if (variant := next(filter(feasible, variants), None))
-    ]
-    return advice or ["More pilots, antennas or power do not meet it: add APs, or serve fewer UEs."]
+    found: list[str] = []
+    for remedy, variants in remedies.items():
+        # Among many UEs this trial costs ten others, and is passed over if more pilots failed.
+        if remedy == "Choosing the pilots" and not found and len(network.pilots) > _MANY_UES:
+            continue
+        if variant := next(filter(feasible, variants), None):
+            found.append(f"{remedy} would meet it: {variant.flags}")
+            yield found[-1]
+    if not found:
+        yield "More pilots, antennas or power do not meet it: add APs, or serve fewer UEs."
+
+
+def _crowded_parts(network: Network) -> list[Network]:
+    """Return a large network with only the UEs of its most crowded pilots, which is quick to solve.
+
+    Removing UEs removes interference and leaves the others' estimates as they are. So if that
+    part misses QoS, the whole does too.
+    """
+    counts = np.bincount(network.pilots)
+    crowded = np.argsort(-counts, kind="stable")
+    kept = crowded[: np.searchsorted(counts[crowded].cumsum(), len(network.pilots) // 6) + 1]
+    ues = np.isin(network.pilots, kept)
+    if len(ues) <= _MANY_UES or ues.mean() > 0.5:
+        return []
+    scenario = network.scenario.replace(num_ues=int(ues.sum()))
+    return [Network(network.gain[:, ues], network.pilots[ues], scenario)]
 
 
 def _pilots(network: Network) -> Iterator[_Variant]:

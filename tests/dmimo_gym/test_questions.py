@@ -136,16 +136,11 @@ ASKED = {  # a file, how it is written, its gains, and words of the cause
 def assert_solves(dmimo, words, gains):
     """The SEs at full power, as the command prints them, are those of the true gains."""
     np.save("truth.npy", gains)
-    rest = ("--policy", "full-power", "--json")
+    rest = ("--policy", "full-power", "--no-advice", "--json")
     axes = "drop,ap,ue" if gains.ndim == 3 else "ap,ue"
     truth = dmimo("solve truth.npy --units linear --axes", axes, *rest).json["drops"]
     solved = dmimo("", *words, *rest).json["drops"]
     np.testing.assert_allclose([d["se"] for d in solved], [d["se"] for d in truth], 1e-5)
-
-
-@pytest.fixture(autouse=True)
-def no_advice(monkeypatch):
-    monkeypatch.setattr("dmimo_gym.cli.solve._MOST_ADVISED_DROPS", 0)
 
 
 @pytest.mark.parametrize("name", READ)
@@ -171,7 +166,7 @@ def test_a_question_names_its_cause_and_its_first_command_gives_the_truth(dmimo,
     assert first[:5] == ["dmimo", "solve", "--seed", "0", name] and len(others) <= 1
     assert_solves(dmimo, first[1:], gains)
     for other in others:
-        assert dmimo("", *other[1:], "--policy", "full-power").status == 0
+        assert dmimo("", *other[1:], "--policy", "full-power", "--no-advice").status == 0
 
 
 def test_python_and_inspect_offer_the_commands_too_in_place_of_a_flag_that_failed(dmimo):

@@ -1,6 +1,7 @@
 import csv
 import json
 import os
+import time
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +10,7 @@ from scipy.io import loadmat, savemat
 from support import drops
 
 import dmimo_solvers
+from dmimo_gym.evaluation.qos_remedies import qos_remedies
 
 
 def test_each_format_holds_the_decision_that_search_makes(dmimo, tmp_path):
@@ -124,3 +126,29 @@ def test_each_format_holds_the_downlinks_milliwatts_and_rates(dmimo, tmp_path):
     dmimo(f"{command} --policy fp").assert_refused("fp", "no downlink form")
     dmimo(f"{command} --choose-pilots").assert_refused("--choose-pilots")
     dmimo("solve in.mat --set ap_power_mw=500").assert_refused("add --downlink")
+
+
+def test_slow_work_shows_itself_and_the_answer_comes_before_the_advice(dmimo, capsys, monkeypatch):
+    seen = []
+
+    def remedies(network, env_id, search_failed, trying):
+        trying("--set min_se=0.1")
+        time.sleep(0.3)
+        seen.append(capsys.readouterr())
+        assert search_failed and json.loads(Path("d.json").read_text())["drops"][0]["advice"] == []
+        yield "Lower it"
+
+    monkeypatch.setattr("dmimo_gym.cli.solve.qos_remedies", remedies)
+    monkeypatch.setattr("dmimo_gym.terminal._PATIENCE_S", 0.05)
+    np.save("g.npy", drops(1, num_aps=10, num_ues=40, area_side_m=200)[0].gain)
+    assert dmimo("solve g.npy --out d.json").out == "  Lower it\n"
+    assert "QoS is not met" in seen[0].out and "--set min_se=0.1 (" in seen[0].err
+    assert json.loads(Path("d.json").read_text())["drops"][0]["advice"] == ["Lower it"]
+    assert dmimo("solve g.npy --json --no-advice").json["drops"][0]["advice"] == []
+
+
+def test_trials_on_the_most_crowded_pilots_rule_out_no_remedy(monkeypatch):
+    (network,) = drops(1, num_aps=10, num_ues=40, area_side_m=200)
+    whole = list(qos_remedies(network))
+    monkeypatch.setattr("dmimo_gym.evaluation.qos_remedies._MANY_UES", 10)
+    assert list(qos_remedies(network)) == whole and len(whole) > 1
