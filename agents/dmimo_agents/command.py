@@ -11,6 +11,7 @@ from dmimo_gym.envs.ids import STATIC_ID, TURNS_ID
 from dmimo_gym.envs.turns.settings import TURN_FIELDS, TurnSettings
 from dmimo_gym.errors import InputError, check_choices, require_extra
 from dmimo_gym.escaping import printable
+from dmimo_gym.model.scenario import NAMED_SCENARIOS
 
 DEFAULT_STEPS = {
     "generalist": 720_000,
@@ -80,8 +81,15 @@ def train(
     from dmimo_agents.training.run import run_training
 
     out = out or Path("runs", algorithm)
+    mixed = (
+        algorithm == "generalist" and env == STATIC_ID and not (scenario or assignments or networks)
+    )
+    keeps_start = True
     if algorithm == "specialist":
         recipe = specialist_for(task)
+        keeps_start = recipe.keeps_start
+        mixed = recipe.mixed and (scenario or "paper") in NAMED_SCENARIOS
+        mixed = mixed and not (assignments or networks)
         algorithm, start = recipe.algorithm, start or recipe.start
         steps = recipe.steps if steps is None else steps
         passes = recipe.passes if passes is None else passes
@@ -89,9 +97,6 @@ def train(
         drops = recipe.drops if drops is None else drops
     if steps is None:
         steps = DEFAULT_STEPS[algorithm] if start is None else FINE_TUNING_STEPS
-    mixed = (
-        algorithm == "generalist" and env == STATIC_ID and not (scenario or assignments or networks)
-    )
     plan = TrainingPlan(
         algorithm,
         task,
@@ -104,6 +109,7 @@ def train(
         passes,
         None if start is None else Start.named(start),
         turns,
+        keeps_start,
     )
     result = run_training(plan, out, resume)
     lines = ", ".join(f"{name} {reward:.2f}" for name, reward in result["references"].items())

@@ -16,13 +16,14 @@ from dmimo_agents.features import version1, version2
 from dmimo_agents.features.graph import Graph
 from dmimo_agents.features.measurement import Measurement
 from dmimo_agents.gnn.agent import GraphAgent
-from dmimo_agents.gnn.architecture import ENDS, Architecture
+from dmimo_agents.gnn.architecture import DOWNLINK_VERSION, Architecture
 from dmimo_agents.gnn.network import GraphNetwork, as_batch
 from dmimo_gym import Layout, Policy, Scenario
 from dmimo_gym.arrays import Singles
+from dmimo_gym.envs.directions import DOWNLINK
 from dmimo_gym.envs.ids import MOBILE_ID, STATIC_ID
 from dmimo_gym.envs.task import make_task, task_of
-from dmimo_gym.errors import check_integer
+from dmimo_gym.errors import DirectionError, check_integer
 
 _LEAST_POWER = 1e-6
 _RADIO_FIELDS = (
@@ -36,17 +37,35 @@ _RADIO_FIELDS = (
 
 
 class GraphPolicy(ActorCriticPolicy):
-    """Use as `PPO(GraphPolicy, env)`, on observations that have not been normalised.
+    """The graph network as a Stable-Baselines3 policy for the uplink: `PPO(GraphPolicy, env)`.
 
-    Where pilots are a decision, it keeps the suggested ones.
+    Do not normalise its observations. Where pilots are a decision, it keeps the suggested ones.
+    SB3 gives the first three arguments. Give the others through `policy_kwargs`.
 
-    Keywords, given through `policy_kwargs`:
-        scenario: The environment's `Scenario`, whose radio settings the features use. Sizes are
+    Args:
+        observation_space: The environment's flat observation space.
+        action_space: Its flat action space.
+        lr_schedule: The learning rate, as a function of the share of training that is left.
+        scenario: The environment's `Scenario`, whose radio settings the inputs use. Sizes are
             read from the spaces, and by default the rest is the paper's.
-        link_width, ue_width, num_layers: The size of the network.
-        version: Of its inputs. Version 2's, as `generalist` has them, also see the prices, the
-            receiver and the goal. Either way it decides in one pass.
+        link_width: How many numbers the network keeps for each link.
+        ue_width: How many it keeps for each UE.
+        num_layers: How often links, UEs and APs exchange them.
+        version: Of its inputs, from 1 to 3. Version 2's, as `generalist` has them, also see the
+            prices, the receiver and the goal. Either way it decides in one pass.
         log_std_init: Logarithm of the first exploration noise in log power.
+        **keywords: Those of SB3's `ActorCriticPolicy`.
+
+    Raises:
+        InputError: If the spaces are not those of an uplink environment of dmimo-gym.
+
+    Examples:
+        >>> from stable_baselines3 import PPO
+        >>> env = gym.make("DistMIMO-v0", scenario="small")
+        >>> model = PPO(dmimo_agents.GraphPolicy, env)
+        >>> action, _ = model.predict(env.reset(seed=0)[0], deterministic=True)
+        >>> action in env.action_space
+        True
     """
 
     def __init__(
@@ -64,8 +83,10 @@ class GraphPolicy(ActorCriticPolicy):
         **keywords: Any,
     ) -> None:
         self.layout = Layout.from_spaces(observation_space, action_space, scenario)
+        if self.layout.downlink:
+            raise DirectionError(DOWNLINK, "GraphPolicy")
         self.trained_on = {"scenario": self.layout.scenario.to_dict()} if scenario else None
-        version = check_integer("version", version, 1, max(ENDS))
+        version = check_integer("version", version, 1, DOWNLINK_VERSION - 1)
         self.architecture = Architecture(
             link_width, ue_width, num_layers, self.layout.mobile, version
         )
@@ -74,7 +95,7 @@ class GraphPolicy(ActorCriticPolicy):
         )
 
     def for_env(self, env: Any) -> Policy:
-        """Return these weights as a policy that measures its inputs under the scenario of `env`."""
+        """Internal: return these weights as a policy under the scenario of `env`."""
         layout = task_of(env).layout
         if (layout.observation_space(), layout.action_space().shape) != (
             self.observation_space,
@@ -86,7 +107,7 @@ class GraphPolicy(ActorCriticPolicy):
         return moved
 
     def changed_inputs(self, env: Any, label: str) -> list[str]:
-        """Return a warning if training measured the inputs under radio settings by default."""
+        """Internal: warn if training measured the inputs under the default radio settings."""
         own, played = self.layout.scenario, task_of(env).scenario
         changed = [name for name in _RADIO_FIELDS if getattr(own, name) != getattr(played, name)]
         if self.trained_on or not changed:

@@ -12,31 +12,27 @@ from dmimo_agents.gnn.inference import Weights
 from dmimo_agents.gnn.training_range import TrainingRange
 from dmimo_agents.gnn.weights import read_weights
 from dmimo_agents.scores import weights as score_weights
-from dmimo_agents.scores.agent import ScoreAgent
-from dmimo_agents.tensor_files import format_of
+from dmimo_agents.scores.kinds import TRAFFIC
+from dmimo_agents.tensor_files import SHIPPED, format_of
 from dmimo_gym import InputError, Policy
 from dmimo_gym.errors import require_extra
 from dmimo_gym.policies.base import RULE
-
-SHIPPED = Path(__file__).with_name("shipped")
 
 
 def load_weights(path: Path, env: Any, passes: int | None = None) -> Any:
     """Return the agent in a safetensors file."""
     if format_of(path) == score_weights.FORMAT:
-        if passes is not None:
-            raise InputError(
-                f"passes is an option of the graph network, which {path} does not hold"
-            )
-        return load_scores(path, env)
+        return _load_scores(path, env, passes)
     weights, metadata, _ = read_weights(path)
     return GraphAgent(env, weights, training_range=_training_range(path, metadata), passes=passes)
 
 
-def load_scores(path: Path, env: Any) -> ScoreAgent:
-    """Return the agent that scores APs and UEs."""
-    weights, metadata, _ = score_weights.read_scores(path)
-    return ScoreAgent(env, weights, _training_range(path, metadata))
+def _load_scores(path: Path, env: Any, passes: int | None) -> Policy:
+    kind, weights, metadata, _ = score_weights.read_scores(path)
+    if passes is not None and kind is TRAFFIC:
+        raise InputError(f"passes is an option of the graph network, which {path} does not use")
+    options = {} if passes is None else {"passes": passes}
+    return kind.agent(env, weights, _training_range(path, metadata), **options)
 
 
 def _training_range(path: Path, metadata: dict[str, str]) -> TrainingRange:

@@ -14,6 +14,7 @@ from dmimo_gym import InputError
 from dmimo_gym.arrays import Singles
 from dmimo_gym.storage import atomic_path, check_version
 
+SHIPPED = Path(__file__).with_name("shipped")
 _EXTRA = "extra."
 
 

@@ -193,6 +193,8 @@ def _loaded(saved: SavedModel, env: Any) -> Any:
         weakref.finalize(model, scratch.cleanup)  # a loader may go on reading its file
     except InputError as error:
         scratch.cleanup()
+        if isinstance(error, DirectionError):  # to which `built` gives the model's name
+            raise
         raise InputError(str(error).replace(str(copy), str(saved.path))) from None
     return model
 

@@ -28,7 +28,7 @@ class SleepPolicy(BatchPolicy):
     action, for the start of an episode.
     """
 
-    pursues_goal, needs_queues = False, True
+    pursues_goal = False
 
     def __init__(self, env: Any) -> None:
         super().__init__(env)
@@ -38,8 +38,7 @@ class SleepPolicy(BatchPolicy):
 
     def cannot_play(self, task: Task) -> str | None:
         """Say why it cannot play `task`, if it cannot."""
-        can = has_queues(task) or not self.needs_queues
-        return None if can else f"it serves queues, which only {TRAFFIC_ID} has"
+        return None if has_queues(task) else f"it serves queues, which only {TRAFFIC_ID} has"
 
     def predict(
         self,

@@ -5,7 +5,6 @@ from safetensors.numpy import save_file
 
 import dmimo_gym
 from dmimo_agents.scores import weights
-from dmimo_agents.specialists import SPECIALISTS
 from dmimo_gym.envs.task import make_env, make_task
 from dmimo_gym.evaluation.rollouts import mean_rewards
 
@@ -21,11 +20,6 @@ def test_on_sleep_it_costs_less_than_the_quick_rule_and_rollouts_are_true_episod
     assert agent.mean() > 0.985 * rule.mean()
     played = dmimo_gym.compare(["specialist"], env=ID, drops=1, seed=1, reference="specialist")
     assert played.per_drop["specialist"]["reward"][0] == pytest.approx(agent[0])
-
-
-def test_on_energy_it_is_above_the_generalist():
-    played = dmimo_gym.compare(["specialist"], scenario="energy", drops=10, reference="generalist")
-    assert played.summary()["specialist"]["difference_interval"][0] > 0
 
 
 @pytest.mark.parametrize("fields", [{"num_aps": 1}, {"num_ues": 1}, {"max_ues_per_ap": 1}])
@@ -53,10 +47,11 @@ def test_training_learns_to_let_aps_sleep(dmimo):
     dmimo(f"train generalist {flags}").assert_refused("cannot learn", "specialist")
 
 
-@pytest.mark.parametrize("one", [one for one in SPECIALISTS if one.algorithm == "scores"])
-def test_the_shipped_weights_follow_their_recipe(one):
-    metadata = weights.read_scores(one.path)[1]
-    assert f"--steps {one.steps} --seed 0 --checkpoints {one.checkpoints}" in metadata["command"]
+def test_training_learns_to_choose_pilots(dmimo):
+    flags = "--env DistMIMOPilots-v0 --scenario small --set pilot_length=3"
+    run = dmimo(f"train specialist {flags} --steps 160 --drops 10 --checkpoints 1 --json").json
+    first, last = (point["reward"] for point in run["curve"])
+    assert last > first + 0.1
 
 
 @pytest.mark.parametrize(("version", "words"), [("1", "damaged"), ("2", "version")])

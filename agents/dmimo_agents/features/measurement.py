@@ -82,10 +82,8 @@ class Proposal(NamedTuple):
     before: "Measurement | None" = None
 
     def num_candidates(self) -> int:
-        """Return how many links of each UE to consider: half as many again as are on, and more."""
-        counts = self.links.sum(axis=1).tolist()
-        wanted = max(1.5 * sum(counts) / len(counts) + 8, max(counts) + 2)
-        return min(8 * math.ceil(wanted / 8), self.links.shape[1])
+        """Return how many links of each UE to consider."""
+        return num_candidates(self.links)
 
 
 class Situation:
@@ -120,9 +118,13 @@ class Situation:
             links = np.where(self.last_links.any(axis=1, keepdims=True), self.last_links, links)
         return Proposal(links, np.log(power))
 
+    def measure(self, decision: Proposal, candidates: int | Integers) -> "Measurement":
+        """Measure a decision, with a number of candidate links for each UE, or with these."""
+        return Measurement(self, decision, candidates)
+
     def best_aps(self, received: Floats, preferred: Flags, count: int) -> Integers:
         """Return each UE's best APs (T, count), by estimate variance over what the AP receives."""
-        return _highest(_merit(self.channel, received, preferred), count)
+        return highest(_merit(self.channel, received, preferred), count)
 
     def candidate_aps(self, links: Flags, power: Floats, received: Floats, count: int) -> Integers:
         """Return the APs (T, count) whose links a pass decides: those in use, and the best others.
@@ -136,7 +138,7 @@ class Situation:
         ues, wide = np.arange(len(links))[:, None], self.best_aps(received, preferred, width)
         flips = self.receiver.flips(self.channel, wide, links[ues, wide], power)
         gains = np.where(preferred[ues, wide], np.inf, flips.flipped_sinr)
-        return wide[ues, _highest(gains, count)]
+        return wide[ues, highest(gains, count)]
 
 
 class Measurement:
@@ -154,6 +156,7 @@ class Measurement:
         self.received = formula.received_power(channel, power)
         if isinstance(aps := candidates, int):
             aps = situation.candidate_aps(decision.links, power, self.received, aps)
+        self.aps: Integers = aps
         self.links, num_awake = _candidates(
             channel, aps, decision.links, last_links, situation.link_price, self.received
         )
@@ -177,7 +180,15 @@ class Measurement:
         self.ues_before: Ues = before.ues if before else ues
 
 
-def _highest(merit: Floats, count: int) -> Integers:
+def num_candidates(links: Flags) -> int:
+    """Return how many links of each UE to consider: half as many again as are on, and more."""
+    counts = links.sum(axis=1).tolist()
+    wanted = max(1.5 * sum(counts) / len(counts) + 8, max(counts) + 2)
+    return min(8 * math.ceil(wanted / 8), links.shape[1])
+
+
+def highest(merit: Floats, count: int) -> Integers:
+    """Return the columns (T, count) of each row's highest merits, in their own order."""
     return _at_least(merit, np.partition(merit, -count, axis=1)[:, -count].copy(), count)
 
 

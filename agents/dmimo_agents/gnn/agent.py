@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from dmimo_agents.features import version1, version2
-from dmimo_agents.features.measurement import Measurement
+from dmimo_agents.features import version1
 from dmimo_agents.gnn.architecture import MAX_PASSES
 from dmimo_agents.gnn.inference import FrozenNetwork, Weights
-from dmimo_agents.gnn.passes import act_on
 from dmimo_agents.gnn.training_range import TrainingRange
+from dmimo_gym import Layout
 from dmimo_gym.arrays import Flags, Floats, Integers, Singles
+from dmimo_gym.envs.directions import DOWNLINK, UPLINK
 from dmimo_gym.envs.task import Task
 from dmimo_gym.errors import InputError, check_integer
 from dmimo_gym.policies.base import BatchPolicy
@@ -37,8 +37,9 @@ class GraphAgent(BatchPolicy):
         training_range: TrainingRange | None = None,
         passes: int | None = None,
     ) -> None:
-        super().__init__(env)
         weights = network if isinstance(network, Weights) else network.weights()
+        self.directions = (DOWNLINK if weights.architecture.downlink else UPLINK,)
+        super().__init__(env)
         self._network, self._architecture = FrozenNetwork(weights), weights.architecture
         self._training_range = training_range or TrainingRange(seen_networks=seen_networks)
         self.trained_on, self.seen_networks = (
@@ -73,9 +74,15 @@ class GraphAgent(BatchPolicy):
 
     def _in_passes(self, snr: Floats, pilots: Integers, last_links: Flags) -> Singles:
         situation = self._architecture.situation(self._built_for, snr, pilots, last_links)
-        decision = situation.first_decision()
-        for _ in range(self.passes):
-            measured = Measurement(situation, decision, decision.num_candidates())
-            outputs = self._network(version2.build_graph(measured))
-            action, decision = act_on(self.layout, measured, *outputs)
-        return action
+        return decide_in_passes(self._network, self.layout, situation, self.passes)
+
+
+def decide_in_passes(
+    network: FrozenNetwork, layout: Layout, situation: Any, passes: int
+) -> Singles:
+    """Return the flat action after so many corrections of the rule's decision."""
+    decision, ends = situation.first_decision(), network.architecture.ends
+    for _ in range(passes):
+        measured = situation.measure(decision, decision.num_candidates())
+        action, decision = ends.act_on(layout, measured, *network(ends.build_graph(measured)))
+    return action

@@ -9,7 +9,13 @@ from typing import NamedTuple
 import numpy as np
 
 from dmimo_agents.features.graph import Graph, single
-from dmimo_agents.gnn.architecture import LOGIT_SCALE, POWER_RANGE, POWER_SCALE, Architecture
+from dmimo_agents.gnn.architecture import (
+    LOGIT_SCALE,
+    POWER_RANGE,
+    POWER_SCALE,
+    SPLIT_SCALE,
+    Architecture,
+)
 from dmimo_gym.arrays import Integers, Singles
 from dmimo_gym.jit import compiled
 
@@ -25,7 +31,7 @@ class FrozenNetwork:
     """Computes what `GraphNetwork` does, without torch."""
 
     def __init__(self, weights: Weights) -> None:
-        self._ends = weights.architecture.ends
+        self.architecture, self._ends = weights.architecture, weights.architecture.ends
         self._layers = [f"layers.{index}" for index in range(weights.architecture.num_layers)]
         self._matrices, self._biases = (
             {
@@ -36,8 +42,8 @@ class FrozenNetwork:
             for kind in (".weight", ".bias")
         )
 
-    def __call__(self, graph: Graph) -> tuple[Singles, Singles]:
-        """Return link logits (T, C) and log powers (T,) for a graph without its batch axis."""
+    def __call__(self, graph: Graph) -> tuple[Singles, ...]:
+        """Return the outputs of `GraphNetwork` for one graph, without their batch axis."""
         matrices, ends = self._matrices, self._ends
         links = self._linear("link_input", graph.link_features.reshape(graph.aps.size, -1))
         ues = self._linear("ue_input", graph.ue_features)
@@ -52,7 +58,11 @@ class FrozenNetwork:
             ues -= ues.mean(axis=0)
         head = matrices["link_head"][:, 0], self._biases["link_head"]
         log_power = _moved(graph.log_power, self._linear("power_head", ues), graph.power_basis)
-        return _logits(links, *head, graph.links, ends.kept_logit), log_power
+        logits = _logits(links, *head, graph.links, ends.kept_logit)
+        if ends.num_split_bases:
+            split = SPLIT_SCALE * self._linear("split_head", links)
+            return logits, log_power, split.reshape(*logits.shape, -1)
+        return logits, log_power
 
     def _linear(self, name: str, inputs: Singles) -> Singles:
         outputs = inputs.dot(self._matrices[name])

@@ -7,14 +7,21 @@ import torch
 from torch import Tensor, nn
 
 from dmimo_agents.features.graph import Graph, stacked
-from dmimo_agents.gnn.architecture import LOGIT_SCALE, POWER_RANGE, POWER_SCALE, Architecture
+from dmimo_agents.gnn.architecture import (
+    LOGIT_SCALE,
+    POWER_RANGE,
+    POWER_SCALE,
+    SPLIT_SCALE,
+    Architecture,
+)
 from dmimo_agents.gnn.inference import Weights
 
 
 class GraphNetwork(nn.Module):
     """Maps a graph to link logits (B, T, C) and log powers (B, T).
 
-    Both are corrections to the graph's decision, which an untrained network plays exactly.
+    Both are corrections to the graph's decision, which an untrained network plays exactly. On
+    the downlink a third output, (B, T, C, n), corrects the split of each UE's power over its links.
     """
 
     def __init__(self, architecture: Architecture) -> None:
@@ -29,10 +36,13 @@ class GraphNetwork(nn.Module):
         self.last_ue_update = _UeUpdate(link_width, ue_width)
         self.link_head = nn.Linear(link_width, 1)
         self.power_head = nn.Linear(ue_width, architecture.ends.num_power_bases)
-        for parameter in (*self.link_head.parameters(), *self.power_head.parameters()):
-            nn.init.zeros_(parameter)
+        if architecture.downlink:
+            self.split_head = nn.Linear(link_width, architecture.ends.num_split_bases)
+        for name, parameter in self.named_parameters():
+            if "head" in name:
+                nn.init.zeros_(parameter)
 
-    def forward(self, graph: Graph) -> tuple[Tensor, Tensor]:
+    def forward(self, graph: Graph) -> tuple[Tensor, ...]:
         links, ues = self.link_input(graph.link_features), self.ue_input(graph.ue_features)
         for layer in self.layers:
             links, ues = layer(graph, links, ues)
@@ -42,7 +52,10 @@ class GraphNetwork(nn.Module):
         if ends.centred:  # or at a load never seen in training, all powers would drift to zero
             ues = ues - ues.mean(dim=1, keepdim=True)
         step = POWER_SCALE * (self.power_head(ues) * graph.power_basis).sum(dim=2)
-        return logits, graph.log_power + POWER_RANGE * torch.tanh(step / POWER_RANGE)
+        log_power = graph.log_power + POWER_RANGE * torch.tanh(step / POWER_RANGE)
+        if self.architecture.downlink:
+            return logits, log_power, SPLIT_SCALE * self.split_head(links)
+        return logits, log_power
 
     def weights(self) -> Weights:
         """Return a copy of the weights as they are now."""

@@ -14,7 +14,7 @@ from dmimo_gym.arrays import Singles
 from dmimo_gym.errors import check_integer
 
 FORMAT = "dmimo-gym-graph-weights"
-FORMAT_VERSION = 3  # the newest. A file has the version of its network's inputs.
+FORMAT_VERSION = 4  # the newest. A file has the version of its network's inputs.
 
 
 class WeightsFile(NamedTuple):

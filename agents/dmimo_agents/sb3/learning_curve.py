@@ -25,6 +25,17 @@ class LearningCurve(BaseCallback):
         folder: Where to write. It is made if need be.
         points: How many times to score the model, besides once before it has learned.
         drops: How many networks each score is the mean of.
+
+    Raises:
+        InputError: If `points` or `drops` is not a positive integer.
+
+    Examples:
+        >>> from stable_baselines3 import PPO
+        >>> model = PPO("MlpPolicy", gym.make("DistMIMO-v0", scenario="small"), n_steps=64)
+        >>> _ = model.learn(64, callback=dmimo_agents.LearningCurve("run", points=1, drops=2))
+        >>> import os
+        >>> sorted(os.listdir("run"))
+        ['curve.csv', 'curve.png']
     """
 
     def __init__(self, folder: PathLike = ".", points: int = 8, drops: int = 20) -> None:

@@ -1,4 +1,4 @@
-"""Training wrappers that take a drop's luck out of the reward.
+"""Training wrappers that subtract a baseline from the reward.
 
 Reward varies more between drops than between decent actions on one drop. Each wrapper keeps the
 environment's reward in `info["raw_reward"]`. Never evaluate through one.
@@ -19,13 +19,29 @@ from dmimo_gym.policies.registry import pinned
 
 
 class RuleBaseline(VecEnvWrapper):
-    """Subtracts the reward that the policy named `rule` earns on the same network.
+    """Subtracts from each reward what a simple rule earns on the same network.
+
+    Reward varies far more between networks than between actions, so without this the gradient is
+    mostly noise. `info["raw_reward"]` keeps the environment's reward. Train through this wrapper,
+    but never evaluate through it.
 
     The rule pays for no handovers, and keeps the suggested pilots. Under imperfect reports it
     decides from the reports, and is paid by the true network.
 
-    `env` may be a Gymnasium environment or a `VecEnv`. Its wrappers
-    may change the actions, but those that change observations or rewards go around this one.
+    Args:
+        env: A Gymnasium environment or a `VecEnv`. Its wrappers may change the actions, but those
+            that change observations or rewards go around this one.
+        rule: The name of the policy whose reward is subtracted.
+
+    Raises:
+        InputError: If there is no such policy, or a wrapper changes observations or rewards.
+
+    Examples:
+        >>> env = dmimo_agents.RuleBaseline(gym.make("DistMIMO-v0", scenario="small"), "dcc")
+        >>> actions, _ = dmimo_gym.make_policy("dcc", env).predict(env.reset())
+        >>> _, rewards, _, _ = env.step(actions)
+        >>> round(abs(float(rewards[0])), 3)  # the rule is level with itself
+        0.0
     """
 
     changes_only = ("rewards",)
@@ -68,8 +84,10 @@ class RuleBaseline(VecEnvWrapper):
     def _earned(self, scenario: Scenario, observation: np.ndarray, true: Network | None) -> float:
         layout, rule = self._rule_under(scenario)
         shown = layout.decode_observation(observation)
-        decision = layout.decode_action(rule.predict(observation)[0], shown)
-        return (true or shown).evaluate(*decision).reward
+        action, paying = rule.predict(observation)[0], true or shown
+        if layout.downlink:
+            return paying.evaluate_downlink(layout.decode_shares(action, shown)).reward
+        return paying.evaluate(*layout.decode_action(action, shown)).reward
 
 
 class SiblingBaseline(VecEnvWrapper):

@@ -19,10 +19,26 @@ _PER_COPY = {"observation_space": "single_observation_space", "action_space": "s
 
 
 class DistMIMOVecEnv(VecEnv):
-    """`num_envs` environments in one batch, for SB3. Keywords are those of `gym.make_vec`.
+    """Many copies of an environment in one fast batch, as a Stable-Baselines3 `VecEnv`.
 
     Wrap it in `VecMonitor` to log episode rewards. As with every `VecEnv`, `seed(s)` gives copy `i`
     the seed `s + i`, so runs whose seeds are less than `num_envs` apart share drops.
+
+    Args:
+        num_envs: How many copies.
+        env_id: The environment's id.
+        **keywords: Those of `gym.make_vec`, such as `scenario` or `num_aps`.
+
+    Raises:
+        InputError: If a keyword is unknown, or its value is out of range.
+
+    Examples:
+        >>> env = dmimo_agents.DistMIMOVecEnv(4, scenario="small")
+        >>> env.reset().shape[0]
+        4
+        >>> _, rewards, ended, _ = env.step(np.ones((4, *env.action_space.shape)))
+        >>> rewards.shape, bool(ended.all())
+        ((4,), True)
     """
 
     def __init__(self, num_envs: int = 1, env_id: str = STATIC_ID, **keywords: Any) -> None:
@@ -59,7 +75,11 @@ class DistMIMOVecEnv(VecEnv):
         return seeds
 
     def seed_each(self, seeds: Sequence[int | None]) -> None:
-        """Give each copy its own seed for the next reset. Equal seeds play the same drops."""
+        """Give each copy its own seed for the next reset. Equal seeds play the same drops.
+
+        Args:
+            seeds: One for each copy. With None a copy goes on with its random stream.
+        """
         self._next_seeds = list(seeds)
 
     def set_options(self, options: list[dict] | dict | None = None) -> None:

@@ -1,1 +1,1 @@
-"""A small agent that scores each AP for waking, and each UE for power. It never needs torch."""
+"""Small networks that score APs for waking, UEs for power, or pairs of UEs for pilots."""

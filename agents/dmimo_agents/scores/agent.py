@@ -13,16 +13,9 @@ from dmimo_gym.envs.world import Arrays
 from dmimo_gym.policies.sleeping import SleepPolicy
 from dmimo_solvers import task_notes
 
-_TURNS_IN_A_SINGLE_DECISION = 3  # where no earlier step has left a good set of APs
-
 
 class ScoreAgent(SleepPolicy):
-    """Plays flat `weights`, or in training a row of them for each episode of a batch.
-
-    Where there are no queues, it takes every UE to be backlogged.
-    """
-
-    needs_queues = False
+    """Plays flat `weights`, or in training a row of them for each episode of a batch."""
 
     def __init__(self, env: Any, weights: Floats, training: TrainingRange | None = None) -> None:
         super().__init__(env)
@@ -38,12 +31,11 @@ class ScoreAgent(SleepPolicy):
         return self._training.notes(task) + notes + task_notes.trusted_reports(task)
 
     def decide(self, scene: Scene, memory: Arrays) -> tuple[Singles, Arrays]:
-        wanted, once = memory["wanted"].copy(), self._built_for.steps == 1
+        wanted = memory["wanted"].copy()
         aps, ues, power_step = (
             np.repeat(tensor, len(wanted) // len(tensor), axis=0)
             for tensor in self._tensors.values()
         )
         if scene.terms.ap_cost_ms:  # or sleep saves nothing
-            for _ in range(_TURNS_IN_A_SINGLE_DECISION if once else 1):
-                choose_aps(scene, aps, wanted)
-        return serve_ues(scene, ues, power_step, wanted), {} if once else {"wanted": wanted}
+            choose_aps(scene, aps, wanted)
+        return serve_ues(scene, ues, power_step, wanted), {"wanted": wanted}

@@ -5,6 +5,7 @@ its weight in a weighted sum rate, up which the powers take a few steps.
 """
 
 import math
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -39,17 +40,33 @@ def first_weights(rng: np.random.Generator) -> Floats:
     weights = np.zeros(SIZE)
     tensors = tensors_of(weights)
     for rows in (tensors["aps"], tensors["ues"]):
-        rows[1:, :-1] = rng.normal(0, rows.shape[1] ** -0.5, rows[1:, :-1].shape)
-        rows[0, -1] = 1.0
+        rows[:] = flat_rows(rows.shape, rng)
     # With a flat score, any AP that a change sends to sleep may be vital, and learning stalls.
     tensors["aps"][0, [VIEW.index("saved"), -2]] = 2.0, 2.01  # the input is at least -1
     return weights
 
 
-def tensors_of(weights: Floats) -> dict[str, Floats]:
+def flat_rows(shape: tuple[int, ...], rng: np.random.Generator) -> Floats:
+    """Return rows as in `SHAPES` that give a score of 0, whatever the inputs."""
+    rows = np.zeros(shape)
+    rows[1:, :-1] = rng.normal(0, shape[1] ** -0.5, rows[1:, :-1].shape)
+    rows[0, -1] = 1.0
+    return rows
+
+
+def scores_of(rows: Floats, inputs: Floats) -> Floats:
+    """Return the scores (...) that such rows give to inputs (..., n)."""
+    units = inputs @ rows[:, :-2].T + rows[:, -2]
+    units[..., 1:] = np.maximum(units[..., 1:], 0)
+    return units @ rows[:, -1]
+
+
+def tensors_of(
+    weights: Floats, shapes: Mapping[str, tuple[int, ...]] = SHAPES
+) -> dict[str, Floats]:
     """Return the named views of flat weights (..., SIZE)."""
-    parts = np.split(weights, np.cumsum([math.prod(s) for s in SHAPES.values()])[:-1], axis=-1)
-    pairs = zip(SHAPES.items(), parts, strict=True)
+    parts = np.split(weights, np.cumsum([math.prod(s) for s in shapes.values()])[:-1], axis=-1)
+    pairs = zip(shapes.items(), parts, strict=True)
     return {name: part.reshape(*weights.shape[:-1], *shape) for (name, shape), part in pairs}
 
 

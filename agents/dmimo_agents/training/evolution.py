@@ -1,4 +1,4 @@
-"""The scores of APs and UEs, trained from rewards alone by evolution strategies.
+"""The small networks of scores, trained from rewards alone by evolution strategies.
 
 Each update tries a few random changes of the weights, and the opposite of each, on the same
 networks and arrivals. It moves towards whichever of a pair earned more (Salimans et al., 2017).
@@ -9,8 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from dmimo_agents.scores.agent import ScoreAgent
-from dmimo_agents.scores.network import SIZE, first_weights
+from dmimo_agents.scores.kinds import TRAFFIC, kind_for
 from dmimo_agents.scores.weights import read_scores, save_scores
 from dmimo_agents.training.plan import TrainingPlan
 from dmimo_gym import Policy
@@ -24,6 +23,7 @@ _LEARNING_RATE = 0.035  # which falls to a tenth of that
 _MOMENTUM = 0.8
 _AVERAGED_SHARE = 0.1  # of the run. The policy is a running mean, since single updates are noisy
 _VARIED_SHARE = 0.25
+_PASSES_IN_TRAINING = 3  # of a second stage, which by then has nearly all of its reward
 
 
 class EvolutionLearner:
@@ -32,8 +32,9 @@ class EvolutionLearner:
     checkpoint_suffix, model_name = ".safetensors", "model.safetensors"
 
     def __init__(self, plan: TrainingPlan) -> None:
-        self._plan, first = plan, first_weights(np.random.default_rng(plan.seed))
-        self._mean, self._state = first, {"weights": first, "momentum": np.zeros(SIZE)}
+        self._plan, self._kind = plan, kind_for(plan.task)
+        first = self._kind.first_weights(np.random.default_rng(plan.seed))
+        self._mean, self._state = first, {"weights": first, "momentum": np.zeros(len(first))}
 
     def train(
         self, steps: range, seed: np.random.SeedSequence, advance: Callable[[int], None]
@@ -44,9 +45,15 @@ class EvolutionLearner:
             2 * _PAIRS * self._plan.task.steps,
         )
         weights, momentum = self._state["weights"], self._state["momentum"]
+        options = {} if self._kind is TRAFFIC else {"passes": _PASSES_IN_TRAINING}
         for step in steps[::size]:
-            task, changes = _varied(plan.training_task, rng), rng.normal(size=(_PAIRS, SIZE))
-            tried = ScoreAgent(make_env(task), weights + _SPREAD * np.r_[changes, -changes])
+            task, changes = (
+                _varied(plan.training_task, rng),
+                rng.normal(size=(_PAIRS, len(weights))),
+            )
+            tried = self._kind.agent(
+                make_env(task), weights + _SPREAD * np.r_[changes, -changes], **options
+            )
             rewards = mean_rewards(task, tried, 2 * training_seeds(seed.spawn(1)[0], _PAIRS))
             lead = rewards[:_PAIRS] - rewards[_PAIRS:]
             lead /= (
@@ -64,17 +71,17 @@ class EvolutionLearner:
         self._state = {"weights": weights, "momentum": momentum}
 
     def policy(self) -> Policy:
-        return ScoreAgent(self._plan, self._mean)
+        return self._kind.agent(self._plan, self._mean)
 
     def save_checkpoint(self, path: Path) -> None:
-        save_scores(path, self._mean, self._plan.provenance, self._state)
+        save_scores(path, self._kind, self._mean, self._plan.provenance, self._state)
 
     def load_checkpoint(self, path: Path) -> None:
-        self._mean, _, state = read_scores(path)
+        _, self._mean, _, state = read_scores(path)
         self._state = {name: values.astype(float) for name, values in state.items()}
 
     def save_model(self, path: Path) -> None:
-        save_scores(path, self._mean, self._plan.provenance)
+        save_scores(path, self._kind, self._mean, self._plan.provenance)
 
 
 def _varied(task: Task, rng: np.random.Generator) -> Task:

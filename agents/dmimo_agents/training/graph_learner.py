@@ -9,7 +9,7 @@ import numpy as np
 import torch
 
 from dmimo_agents.gnn.agent import GraphAgent
-from dmimo_agents.gnn.architecture import GENERALIST, Architecture
+from dmimo_agents.gnn.architecture import DOWNLINK, GENERALIST, Architecture
 from dmimo_agents.gnn.network import new_network
 from dmimo_agents.gnn.weights import read_weights, save_weights
 from dmimo_agents.training.plan import TrainingPlan
@@ -69,8 +69,10 @@ class GraphLearner:
 
 
 def _architecture(plan: TrainingPlan) -> Architecture:
-    sizes = plan.start.weights.architecture if plan.start else GENERALIST
+    usual = DOWNLINK if plan.task.downlink else GENERALIST
+    sizes = plan.start.weights.architecture if plan.start else usual
     if sizes.version == 2 and not plan.task.scenario.exact_reports:
         sizes = replace(sizes, version=3)  # the same inputs, on estimated gains
-    passes = 1 if plan.algorithm == "graph" else plan.passes or GENERALIST.passes
-    return replace(sizes, mobile=plan.mixed or plan.task.layout.mobile, passes=passes)
+    passes = 1 if plan.algorithm == "graph" else plan.passes or usual.passes
+    mobile = usual.mobile if plan.mixed else plan.task.layout.mobile
+    return replace(sizes, mobile=mobile, passes=passes)

@@ -1,15 +1,17 @@
-"""The scenarios that `generalist` learns from: every batch is another one."""
+"""The scenarios that `generalist` and the downlink's agents learn from, one for each batch."""
 
 import math
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.random import Generator
 
 from dmimo_gym import Scenario
 from dmimo_gym.arrays import Floats
-from dmimo_gym.envs.ids import MOBILE_ID
+from dmimo_gym.envs.ids import DOWNLINK_ID, MOBILE_ID
 from dmimo_gym.envs.task import Task, make_task
 from dmimo_gym.model.scenario import PROPAGATION_NAMES
 
@@ -39,6 +41,7 @@ _CHANCE_OF_DEFAULT = {
     "data_power_mw": 0.8,
 }
 _MOBILE_STEPS = 5
+_AP_POWERS_MW = (50.0, 1000.0)
 
 
 @dataclass(frozen=True)
@@ -79,6 +82,33 @@ def draw_task(rng: Generator) -> Task:
         settings = {} if near_paper else moving
         return make_task(MOBILE_ID, scenario, episode_steps=_MOBILE_STEPS, **settings)
     return Task(scenario)
+
+
+def _draw_downlink_task(goal: str | None, rng: Generator) -> Task:
+    """Draw a scenario as for the uplink, with this goal or with its own."""
+    scenario = draw_task(rng).scenario
+    budget = {"ap_power_mw": _draw(rng, *_AP_POWERS_MW)} if rng.random() < 0.25 else {}
+    return make_task(DOWNLINK_ID, scenario, goal=goal or scenario.goal, **budget)
+
+
+class Mixture(NamedTuple):
+    """Tasks to learn from, their range, and the arguments of `dmimo train` that name them."""
+
+    draw_task: Callable[[Generator], Task]
+    ranges: Mapping[str, Sequence[float]]
+    choices: Mapping[str, Sequence[Any]]
+    arguments: tuple[str, ...]
+
+
+def mixture_for(task: Task) -> Mixture:
+    """Return the mixture that has tasks of this kind."""
+    if not task.downlink:
+        return Mixture(draw_task, RANGES, CHOICES, ("generalist",))
+    ranges, words = RANGES | {"ap_power_mw": _AP_POWERS_MW}, ("specialist", "--env", DOWNLINK_ID)
+    if task.scenario.goal != "max-min":
+        return Mixture(partial(_draw_downlink_task, None), ranges, CHOICES, words)
+    draw, choices = partial(_draw_downlink_task, "max-min"), CHOICES | {"goal": ("max-min",)}
+    return Mixture(draw, ranges, choices, (*words, "--scenario", "max-min"))
 
 
 def _draw(rng: Generator, low: float, high: float) -> Any:

@@ -13,12 +13,12 @@ from dmimo_agents.gnn.architecture import MAX_PASSES
 from dmimo_agents.gnn.inference import Weights
 from dmimo_agents.gnn.training_range import TrainingRange, gain_bounds_db, sample_drops
 from dmimo_agents.gnn.weights import read_weights
-from dmimo_agents.policies import SHIPPED
-from dmimo_agents.training import mixture
+from dmimo_agents.tensor_files import SHIPPED
+from dmimo_agents.training.mixture import mixture_for
 from dmimo_gym import InputError, Network, __version__, draw_network
 from dmimo_gym.envs.task import Task
 from dmimo_gym.envs.turns.settings import TurnSettings
-from dmimo_gym.errors import check_integer
+from dmimo_gym.errors import DirectionError, check_integer
 from dmimo_gym.escaping import command_line
 from dmimo_gym.evaluation.run.start_row import START_LABEL, START_NAME
 from dmimo_gym.evaluation.seeds import MAX_SEED, validation_seed
@@ -74,6 +74,7 @@ class TrainingPlan:
     passes: int | None = None
     start: Start | None = None
     turns: TurnSettings | None = None
+    keeps_start: bool = True  # whether the model may be that of step 0, if no later one is better
 
     def __post_init__(self) -> None:
         check_integer("steps", self.steps, 1, 10**12)
@@ -91,6 +92,10 @@ class TrainingPlan:
                 f"{self.algorithm} sees only the network, and cannot learn {self.task.env_id}: "
                 "train specialist, scores or stock-ppo"
             )
+        if self.task.downlink:
+            self._check_downlink()
+        if self.start and self.start.weights.architecture.downlink != self.task.downlink:
+            raise DirectionError(self.task.direction.name, self.start.name)
         if self.passes is not None and self.algorithm != "generalist":
             raise InputError(f"--passes is for generalist: {self.algorithm} decides in one pass")
         if self.start and self.algorithm not in ("generalist", "graph"):
@@ -99,6 +104,18 @@ class TrainingPlan:
             raise InputError(
                 f"{self.start.name} has weights of version 1, which decide in one pass: "
                 "fine-tune them with dmimo train graph --from"
+            )
+
+    def _check_downlink(self) -> None:
+        if self.algorithm in ("ppo", "scores"):
+            raise InputError(
+                f"{self.algorithm} cannot learn the downlink: train specialist or stock-ppo"
+            )
+        of_graph = self.algorithm in ("generalist", "graph")
+        if of_graph and self.task.scenario.goal == "energy-efficiency":
+            raise InputError(
+                "the graph network does not see the downlink's watts, and cannot learn "
+                "energy-efficiency there: train stock-ppo"
             )
 
     @property
@@ -113,7 +130,7 @@ class TrainingPlan:
 
     def draw_task(self, rng: Generator) -> Task:
         """Return the task of one batch."""
-        return mixture.draw_task(rng) if self.mixed else self.training_task
+        return mixture_for(self.task).draw_task(rng) if self.mixed else self.training_task
 
     @property
     def validation_task(self) -> Task:
@@ -133,7 +150,7 @@ class TrainingPlan:
         if not self.mixed:
             return [(self.validation_task, range(self.validation_drops))]
         rng = np.random.default_rng(validation_seed(0))
-        return [(mixture.draw_task(rng), range(at, at + 1)) for at in range(self.validation_drops)]
+        return [(self.draw_task(rng), range(at, at + 1)) for at in range(self.validation_drops)]
 
     def references(self) -> dict[str, str]:
         """Return the policies that the curve shows as lines, by label."""
@@ -145,10 +162,18 @@ class TrainingPlan:
         counts = range(1, self.checkpoints + 1)
         return sorted({-(-self.steps * count // self.checkpoints) for count in counts})
 
+    def contenders(self, curve: list[dict[str, Any]]) -> list[dict[str, Any]]:
+        """Return the points of the curve among which the model is the best."""
+        return curve if self.keeps_start else curve[1:]
+
     def command(self) -> str:
         """Return the command that repeats the run."""
-        words = ["dmimo", "train", self.algorithm]
-        words += [] if self.mixed else self.task.flags(self.network_flags)
+        words = ["dmimo", "train"]
+        if self.mixed:
+            words += mixture_for(self.task).arguments
+        else:
+            words += [self.algorithm if self.keeps_start else "specialist"]
+            words += self.task.flags(self.network_flags)
         for name, value in self._turn_settings.items():
             words += ["--set", f"{name}={value}"] if value != getattr(TurnSettings, name) else []
         optional = {
@@ -185,9 +210,9 @@ class TrainingPlan:
         if not self.mixed:
             gains_db = gain_bounds_db(used or sample_drops(self.task.scenario))
             return TrainingRange(self.task.to_dict(), gains_db=gains_db, seen_networks=seen)
-        rng = np.random.default_rng(0)
+        rng, mixture = np.random.default_rng(0), mixture_for(self.task)
         sample = (draw_network(mixture.draw_task(rng).scenario, rng) for _ in range(_SAMPLE_TASKS))
-        return TrainingRange(None, mixture.RANGES, mixture.CHOICES, gain_bounds_db(sample), seen)
+        return TrainingRange(None, mixture.ranges, mixture.choices, gain_bounds_db(sample), seen)
 
     @property
     def _turn_settings(self) -> dict[str, Any]:

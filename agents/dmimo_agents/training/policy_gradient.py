@@ -1,28 +1,28 @@
 """Policy gradient in which other decisions on the same drop are the baseline.
 
-It learns from rewards alone: it sees no optimiser's answers, and no gradient of the SINR formula.
-Each pass of a decision is a step of its own, which is credited with what it earns at once.
+It learns from rewards alone: it sees no optimiser's answers, only what small changes of its own
+decision would earn. Each pass is a step of its own, which is credited with what it earns at once.
 """
 
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import torch
 from numpy.random import Generator
 from scipy.special import expit
 
-from dmimo_agents.features import version1, version2
-from dmimo_agents.features.graph import Graph
-from dmimo_agents.features.measurement import Measurement, Proposal, Situation
-from dmimo_agents.gnn.architecture import Architecture
+from dmimo_agents.features.measurement import Measurement
 from dmimo_agents.gnn.network import GraphNetwork, as_batch
-from dmimo_agents.gnn.passes import act_on, off_level
+from dmimo_agents.gnn.passes import off_level
+from dmimo_agents.training import downlink_advantages
 from dmimo_agents.training.advantages import link_advantages, power_advantages
+from dmimo_agents.training.batch import Batch
 from dmimo_agents.training.muon import Muon
+from dmimo_gym import Scenario
 from dmimo_gym.arrays import Floats, Singles
-from dmimo_gym.envs.simulator import Simulator
 from dmimo_gym.envs.task import Task
 
 
@@ -38,6 +38,8 @@ class Settings:
     qos_rounding: tuple[float, float] = (0.03, 0.005)  # as a share of `min_se`
     entropy_bonus: tuple[float, float] = (0.5, 0.1)  # for each nat of a link, in its prices
     link_weight: float = 2.0  # links earn in smaller amounts than powers do
+    softness: tuple[float, float] = (0.03, 0.005)  # of the downlink's minimum, in log SINR
+    signal_weight: float = 0.3  # or the corners of QoS and max-min drown what the splits earn
 
 
 # Trained weights start near the end of the schedule, which would otherwise undo their finish.
@@ -48,74 +50,6 @@ FINE_TUNING = Settings(
     entropy_bonus=(0.2, 0.1),
 )
 FINE_TUNING_ON_REPORTS = replace(FINE_TUNING, learning_rate=2e-3)  # there is more to unlearn
-
-
-class _Batch:
-    """Drops of one task, part-way through the passes of a decision."""
-
-    def __init__(self, task: Task, architecture: Architecture, size: int, rng: Generator) -> None:
-        self._architecture = architecture
-        self.task, self._simulator, self._rngs = task, Simulator(task, size), rng.spawn(size)
-        self._simulator.reset(slice(0, size), self._rngs, None)
-        self._observe()
-
-    def measure(self, decisions: list[Proposal]) -> None:
-        """Measure these decisions, with as many candidates as the neediest of them asks for."""
-        count = max(decision.num_candidates() for decision in decisions)
-        self._decisions = decisions
-        self.measured = [
-            Measurement(situation, decision, count)
-            for situation, decision in zip(self._situations, decisions, strict=True)
-        ]
-
-    def earned(self) -> list[Measurement]:
-        """Return the measured decisions on the true networks, from which rewards come."""
-        if self._true_situations is None:
-            return self.measured
-        return [
-            Measurement(true, decision, seen.links.aps)
-            for true, decision, seen in zip(
-                self._true_situations, self._decisions, self.measured, strict=True
-            )
-        ]
-
-    def graphs(self) -> list[Graph]:
-        """Return what the network reads next."""
-        if self._architecture.version > 1:
-            return list(map(version2.build_graph, self.measured))
-        graphs = [version1.build_graph(self.task.scenario, *drop) for drop in self._drops]
-        self.measured = [  # version 1 chooses its own candidates
-            Measurement(situation, decision, graph.aps)
-            for situation, decision, graph in zip(
-                self._situations, self._decisions, graphs, strict=True
-            )
-        ]
-        return graphs
-
-    def play(self) -> bool:
-        """Play the measured decisions, and return whether the episodes go on."""
-        if not self.task.episode_steps:
-            return False
-        links = np.array([decision.links for decision in self._decisions])
-        power = np.array([measured.ues.power for measured in self.measured])
-        self._simulator.step(slice(0, len(links)), self._rngs, {"links": links, "power": power})
-        self._observe()
-        return not np.any(self._simulator.endings())
-
-    def _observe(self) -> None:
-        layout, rows = self.task.layout, self._simulator.rows
-        self._drops = list(
-            zip(*layout.read_channel(rows), layout.read_last_links(rows), strict=True)
-        )
-        self._situations = [self._architecture.situation(self.task, *drop) for drop in self._drops]
-        self._true_situations: list[Situation] | None = None
-        if not self.task.scenario.exact_reports:
-            true_snr = self._simulator.world.drops.gain * self.task.scenario.data_snr
-            self._true_situations = [
-                Situation(self.task, snr, pilots, last_links)
-                for snr, (_, pilots, last_links) in zip(true_snr, self._drops, strict=True)
-            ]
-        self.measure([situation.first_decision() for situation in self._situations])
 
 
 class PolicyGradient:
@@ -141,10 +75,10 @@ class PolicyGradient:
     ) -> None:
         """Learn from this stretch of the schedule. All chance in it comes from `seed`."""
         size, rng = self.settings.drops_per_update, np.random.default_rng(seed)
-        batches: dict[int, _Batch] = {}
+        batches: dict[int, Batch] = {}
         for step in steps[::size]:
             turn = int(rng.integers(self.settings.open_batches))
-            batch = batches.pop(turn, None) or _Batch(
+            batch = batches.pop(turn, None) or Batch(
                 self.draw_task(rng), self.network.architecture, size, rng
             )
             self._update(batch, step / self.total_steps, rng)
@@ -152,20 +86,25 @@ class PolicyGradient:
                 batches[turn] = batch
             advance(min(size, steps.stop - step))
 
-    def _update(self, batch: _Batch, progress: float, rng: Generator) -> None:
+    def _update(self, batch: Batch, progress: float, rng: Generator) -> None:
         """Play one pass on the batch, and take one gradient step."""
-        logits, log_power = self.network(as_batch(batch.graphs()))
-        before, layout = batch.measured, batch.task.layout
-        outputs = logits.detach().numpy(), log_power.detach().numpy()
+        tensors, architecture = self.network(as_batch(batch.graphs())), self.network.architecture
+        before, layout, act_on = batch.measured, batch.task.layout, architecture.ends.act_on
+        outputs = [tensor.detach().numpy() for tensor in tensors]
         batch.measure([act_on(layout, *one)[1] for one in zip(before, *outputs, strict=True)])
         earned = batch.earned()
-        link_ascent = self._link_ascent(before, earned, outputs[0], progress, rng)
-        power_ascent = self._power_ascent(before, earned, outputs[1], progress)
+        if architecture.downlink:
+            ascents = self._downlink_ascents(before, earned, outputs, progress)
+        else:
+            ascents = [
+                self._link_ascent(before, earned, outputs[0], progress, rng),
+                self._power_ascent(before, earned, outputs[1], progress),
+            ]
 
         for parameter in self._parameters:
             parameter.grad = None
-        ascents = [torch.from_numpy(ascent).float() for ascent in (link_ascent, power_ascent)]
-        torch.autograd.backward([logits, log_power], [-ascent / len(before) for ascent in ascents])
+        descents = [-torch.from_numpy(ascent).float() / len(before) for ascent in ascents]
+        torch.autograd.backward(tensors, descents)
         torch.nn.utils.clip_grad_norm_(
             self._parameters, self.settings.largest_gradient, foreach=True
         )
@@ -184,15 +123,18 @@ class PolicyGradient:
         rng: Generator,
     ) -> Floats:
         """Draw the links by their chances, and try each one the other way."""
-        settings, chance = self.settings, expit(logits)
-        drawn = rng.random(logits.shape, np.float32) < chance
-        rounding = _at(settings.qos_rounding, progress)
+        drawn = rng.random(logits.shape, np.float32) < expit(logits)
+        rounding = _at(self.settings.qos_rounding, progress)
         advantage = np.array(
             [link_advantages(*one, rounding) for one in zip(before, after, drawn, strict=True)]
         )
-        bonus = _at(settings.entropy_bonus, progress) * max(
-            before[0].situation.scenario.link_penalty, 2e-4
-        )
+        return self._logit_ascent(before[0].situation.scenario, advantage, logits, progress)
+
+    def _logit_ascent(
+        self, scenario: Scenario, advantage: Floats, logits: Singles, progress: float
+    ) -> Floats:
+        settings, chance = self.settings, expit(logits)
+        bonus = _at(settings.entropy_bonus, progress) * max(scenario.link_penalty, 2e-4)
         return settings.link_weight * chance * (1 - chance) * (advantage - bonus * logits)
 
     def _power_ascent(
@@ -213,6 +155,20 @@ class PolicyGradient:
         # Past full power, or past off, going further changes nothing: lead back instead.
         excess = log_power - np.clip(log_power, [off_level(one.ues) - step for one in before], step)
         return np.where(ascent * excess > 0, 0.0, ascent) - 0.01 * excess
+
+    def _downlink_ascents(
+        self, before: list[Any], after: list[Any], outputs: list[Singles], progress: float
+    ) -> list[Floats]:
+        """Flip each link, and nudge each UE's signal and each link's weight."""
+        rounding = _at(self.settings.qos_rounding, progress)
+        softness = _at(self.settings.softness, progress)
+        each = [
+            downlink_advantages.of_outputs(seen, earned, log_signal, split, rounding, softness)
+            for seen, earned, log_signal, split in zip(before, after, *outputs[1:], strict=True)
+        ]
+        links, signals, splits = map(np.array, zip(*each, strict=True))
+        logits = self._logit_ascent(before[0].situation.scenario, links, outputs[0], progress)
+        return [logits, self.settings.signal_weight * signals, splits]
 
 
 def _at(schedule: tuple[float, float], progress: float) -> float:

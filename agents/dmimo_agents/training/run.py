@@ -29,7 +29,7 @@ def run_training(plan: TrainingPlan, folder: Path, resume: bool) -> dict[str, An
     unseen = ["--networks", str(folder / "held_out.npz")] if plan.held_out else plan.task.flags()
     return {
         **state,
-        "best": max(state["curve"], key=lambda point: point["reward"]),
+        "best": max(plan.contenders(state["curve"]), key=lambda point: point["reward"]),
         "seconds": state["curve"][-1]["seconds"],
         "model": str(folder / learner.model_name),
         "compare": command_line(["dmimo", "compare", spelled(folder), "search", *unseen]),
@@ -72,7 +72,7 @@ def _train(plan: TrainingPlan, learner: Learner, folder: Path) -> dict[str, Any]
                     raise SolverError(f"training failed before step {stop}: {error}") from None
             scores = validation_scores(plan.algorithm, learner.policy(), validation)
             learner.save_checkpoint(checkpoint(stop))
-            if all(scores["reward"] > point["reward"] for point in curve):
+            if all(scores["reward"] > point["reward"] for point in plan.contenders(curve)):
                 learner.save_model(folder / learner.model_name)
             curve.append({"step": stop, "seconds": time.monotonic() - started_s, **scores})
             write_curve(folder, curve, state["references"])

@@ -20,11 +20,7 @@ LEVELS = (5.0, 20.0, 1e100)
 
 
 class Terms(NamedTuple):
-    """A task's constants, in the form that kernels take.
-
-    A task without queues counts as one in which every UE always has one file to send, an AP wakes
-    at once, and one AP costs as much as one UE's rate is worth.
-    """
+    """A task's constants, in the form that kernels take."""
 
     array_gain: float
     adaptive: bool  # whether the receiver weighs its APs
@@ -42,9 +38,6 @@ class Terms(NamedTuple):
         scenario, settings = task.scenario, task.settings
         receiver = sinr.array_gain(scenario), receiver_of(scenario).adaptive
         se_per_nat = scenario.prelog / math.log(2)
-        if not has_queues(task):  # the file is what meets a UE's QoS
-            shares, file = np.full(scenario.num_ues, 1 / scenario.num_ues), scenario.min_se or 0.2
-            return cls(*receiver, se_per_nat, file, shares, 1.0, 1 / file, 1.0, 0)
         loads_mbps = np.full(scenario.num_ues, settings["load_mbps"])
         return cls(
             *receiver,
@@ -108,9 +101,6 @@ class SceneReader:
         if len(rows) != len(self._seen) or not _begin_with(rows, self._seen):
             self._seen = rows[..., : layout.pilot_columns.stop].copy()
             self._channels = self._read_channels(rows)
-        if not has_queues(self.task):
-            wait = np.zeros(self._channels.reach.shape, np.int64)
-            return Scene(terms, self._channels, np.full(rows.shape[:2], terms.file_mbit), wait)
         files = np.expm1(rows[..., layout.columns[QUEUE.name].start], dtype=np.float64)
         wait = np.rint(rows[:, 0, layout.columns[WAIT.name]] * terms.wake_steps).astype(np.int64)
         return Scene(terms, self._channels, terms.file_mbit * files, wait)

@@ -28,7 +28,14 @@ def test_baselines_take_out_the_luck_of_the_drop():
     assert rewards == pytest.approx([0, 0, gap, -gap])
 
 
-@pytest.mark.parametrize("make", [DistMIMOVecEnv, partial(make_vec_env, "DistMIMO-v0")])
+@pytest.mark.parametrize(
+    "make",
+    [
+        DistMIMOVecEnv,
+        partial(make_vec_env, "DistMIMO-v0"),
+        partial(DistMIMOVecEnv, env_id="DistMIMODownlink-v0"),
+    ],
+)
 def test_the_rule_decides_from_the_reports_and_is_paid_by_the_true_gains(make):
     env = RuleBaseline(make(2), "dcc")
     env.set_attr("scenario", load_scenario("reports"))

@@ -1,0 +1,1 @@
+"""What the graph network measures, reads and decides on the downlink. None of it needs torch."""
