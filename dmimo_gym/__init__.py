@@ -8,7 +8,7 @@ from dmimo_gym.errors import InputError, SolverError
 from dmimo_gym.evaluation.benchmark.run import benchmark
 from dmimo_gym.evaluation.benchmark.scores import BenchmarkResults
 from dmimo_gym.evaluation.compare import compare
-from dmimo_gym.evaluation.journal import load_results
+from dmimo_gym.evaluation.loading import load_results
 from dmimo_gym.evaluation.results import Comparison
 from dmimo_gym.evaluation.run.contestants import Seeds
 from dmimo_gym.evaluation.seeds import evaluation_seed

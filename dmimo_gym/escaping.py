@@ -18,7 +18,11 @@ _LATEX = {
     ">": r"\textgreater{}",
     "|": r"\textbar{}",
     "Δ": r"$\Delta$",
+    "±": r"$\pm$",
+    "†": r"\dag{}",
+    "‡": r"\ddag{}",
 }
+_MARKUP = re.compile(r"[\\`*<>&$~{]|^#|(?<![^\W_])_|_(?![^\W_])|\][(\[:]")
 _BARE_WORD = re.compile(r"--?[\w-]+|[\w./][\w./:=+-]*")
 _LIVE_IN_DOUBLE_QUOTES = re.compile(r'[$`"!“”„]|\\\\|\\$')
 
@@ -39,8 +43,19 @@ def latex(text: str) -> str:
 
 
 def markdown(text: str) -> str:
-    """Escape text for a line or a table cell of Markdown."""
-    return re.sub(r"[\\`*_\[\]<>|&$~]", lambda found: f"&#{ord(found[0])};", printable(text))
+    """Escape text for a line or a table cell of Markdown, so that it still reads well as it is.
+
+    A word that could be markup is set as code, since dialects disagree on most backslashes.
+    """
+
+    def word(found: re.Match[str]) -> str:
+        if not _MARKUP.search(found[0]):
+            return found[0]
+        fence = "`" * (1 + max(map(len, re.findall("`+", found[0])), default=0))
+        padding = " " if len(fence) > 1 or found[0].endswith("\\") else ""
+        return f"{fence}{padding}{found[0]}{padding}{fence}"
+
+    return re.sub(r"[^\s|]+", word, printable(text)).replace("|", r"\|")
 
 
 def command_line(words: Iterable[str]) -> str:

@@ -18,7 +18,7 @@ from dmimo_gym.escaping import printable
 
 _PLAIN_PROGRESS_EVERY_S = 5.0
 _PATIENCE_S = 1.0
-_SPELT_OUT = {"Δ": "Delta", "\N{MULTIPLICATION SIGN}": "x"}
+_SPELT_OUT = {"Δ": "Delta", "\N{MULTIPLICATION SIGN}": "x", "±": "+-", "†": "^", "‡": "#"}
 _LOGGER = logging.getLogger("dmimo_gym")
 
 

@@ -11,7 +11,7 @@ import numpy as np
 import dmimo_gym
 
 DMIMO = [sys.executable, "-m", "dmimo_gym"]
-# The policies for the tasks of suite 1, which the leaderboard lists. Others are for other tasks.
+# The policies for the tasks of suite 1. Others are for other tasks.
 _OTHERS = {"apg", "search-robust", "specialist", "max-weight", "sleep-static", "sleep-on-demand"}
 SUITE_1_POLICIES = [name for name in dmimo_gym.policy_names() if name not in _OTHERS]
 

@@ -23,13 +23,16 @@ import pytest
 from nbclient import NotebookClient
 from scipy.io import savemat
 from scipy.stats import hmean
-from support import SUITE_1_POLICIES, drops, run_python
+from support import drops, run_python
 
 import dmimo_solvers
-from dmimo_gym import __version__, load_scenario
+from dmimo_gym import __version__, load_scenario, policy_names
 from dmimo_gym.envs.ids import ENV_TYPES
+from dmimo_gym.evaluation.benchmark.leaderboard import leaderboard_page
+from dmimo_gym.evaluation.benchmark.published import read_published
 from dmimo_gym.evaluation.benchmark.solutions import digest, read_best_known
-from dmimo_gym.evaluation.benchmark.suite import SUITE
+from dmimo_gym.evaluation.benchmark.suite import FIRST_SEED, SUITE
+from dmimo_gym.evaluation.run.referee import Referee
 from dmimo_gym.model import goals, scenario
 
 ROOT = Path(__file__).parents[1]
@@ -204,14 +207,26 @@ def test_the_notebook_runs_and_its_agent_learns(tmp_path):
     assert "image/png" in picture and "image/png" in curve and "<table" in gaps["text/html"]
 
 
-def test_the_leaderboard_is_that_of_its_stored_run_and_of_the_shipped_solutions(dmimo):
+def test_the_leaderboard_is_that_of_its_stored_run_and_of_the_shipped_solutions():
     stored = ROOT / "docs/leaderboard.json"
-    assert dmimo("leaderboard", stored).out == (ROOT / "docs/leaderboard.md").read_text()
+    page = leaderboard_page(stored, "leaderboard").text
+    assert page == (ROOT / "docs/leaderboard.md").read_text("utf-8") and "&#" not in page
     results = json.loads(stored.read_text())
-    assert results["policies"] == SUITE_1_POLICIES
+    assert set(policy_names()) <= set(results["policies"]) and results["tasks"] == list(SUITE)
     for task, best in results["best_known"].items():
         assert best["digest"] == digest(read_best_known(SUITE[task]))
-        assert not any(own[task]["beats_best_known"] for own in results["results"].values())
+        assert not any(own[task].get("beats_best_known") for own in results["results"].values())
+
+
+@pytest.mark.parametrize("task", SUITE)
+def test_the_published_rewards_are_what_the_shipped_policies_earn_today(task):
+    entry, published = SUITE[task], read_published()[task]
+    quick = [k for k, one in published.items() if one["decision_s"] * entry.task.steps < 0.1]
+    for name in set(quick) & set(policy_names()) - {"random"}:
+        referee = Referee(entry.task, 0, FIRST_SEED)
+        referee.build(name, name)
+        earned = np.mean([step.reward for step in referee.play(FIRST_SEED)])
+        assert earned == pytest.approx(published[name]["rewards"][0], rel=0.01), name
 
 
 def test_no_module_imports_itself_through_others():

@@ -127,6 +127,14 @@ def test_a_benchmark_folder_gives_its_leaderboard_and_is_repeated(dmimo):
         assert again["results"][label][task]["reward"] == pytest.approx(score["reward"], 1e-5)
 
 
+def test_a_benchmark_folder_of_version_1_gives_every_stored_figure():
+    stored = stored_json(VERSION_2 / "benchmark" / "results.json")
+    loaded = dmimo_gym.load_results(VERSION_2 / "benchmark")
+    assert_holds(loaded.to_dict(), stored | {"format_version": 2})
+    assert loaded.comparisons["mobile"].per_drop["dcc"]["reward"].shape == (10,)
+    assert "146.44 dcc" in str(loaded)
+
+
 def test_stored_solutions_are_folded_in_with_what_they_earned(dmimo):
     stated = stored_json(VERSION_2 / "benchmark" / "results.json")["best_known"]["overloaded"]
     ran = dmimo("best-known --tasks overloaded --folder kept --add", VERSION_2 / "solutions")

@@ -11,15 +11,22 @@ from dmimo_gym.cli.compare import POLICIES_HELP, OutOption, SchedulerOption
 from dmimo_gym.errors import InputError
 from dmimo_gym.evaluation.benchmark import run
 from dmimo_gym.evaluation.benchmark.leaderboard import leaderboard_page
-from dmimo_gym.evaluation.benchmark.suite import SUITE
-from dmimo_gym.evaluation.benchmark.tables import FAILED
+from dmimo_gym.evaluation.benchmark.suite import NEWEST_SUITE, SUITE
+from dmimo_gym.evaluation.benchmark.verdicts import FAILED
 from dmimo_gym.policies.registry import policy_names
-from dmimo_gym.storage import write_text
+from dmimo_gym.storage import atomic_path, write_text
 from dmimo_gym.terminal import note
 
 TasksOption = Annotated[
     list[str] | None,
     Option("--tasks", metavar="A,B,...", help=f"Some of {', '.join(SUITE)}. Default: all."),
+]
+SuiteOption = Annotated[
+    int | None,
+    Option(
+        "--suite",
+        help=f"1 to {NEWEST_SUITE}. Default: 1, unless --tasks names a task of a newer suite.",
+    ),
 ]
 LeaveOutOption = Annotated[
     list[str] | None,
@@ -31,9 +38,13 @@ AllOption = Annotated[bool, Option("--all", help="Add every policy that has a na
 def benchmark(
     policies: Annotated[
         list[str] | None,
-        Argument(help=f"{POLICIES_HELP} Default: {', '.join(run.DEFAULT_POLICIES)}."),
+        Argument(
+            help=f"{POLICIES_HELP} mine=runs/{{task}} is a model for each task. "
+            f"Default, on suite 1: {', '.join(run.DEFAULT_POLICIES[1])}."
+        ),
     ] = None,
     tasks: TasksOption = None,
+    suite: SuiteOption = None,
     everything: AllOption = False,
     leave_out: LeaveOutOption = None,
     jobs: shared.JobsOption = 1,
@@ -42,10 +53,11 @@ def benchmark(
     resume: shared.ResumeOption = False,
     as_json: shared.JsonOption = False,
 ) -> int:
-    """Score policies on the frozen suite, by their gap to the best known solutions."""
+    """Score policies on a frozen suite, by their gap to the best known solutions."""
     results = run.benchmark(
         [*(policies or []), *(policy_names() if everything else [])] or None,
         tasks or None,
+        suite=suite,
         leave_out=leave_out or (),
         jobs=jobs,
         scheduler=scheduler,
@@ -65,13 +77,19 @@ def leaderboard(
     out: Annotated[Path | None, Option(help="The Markdown file. Default: print it.")] = None,
     overwrite: Annotated[bool, Option("--overwrite", help="Let --out replace a file.")] = False,
 ) -> None:
-    """Write a leaderboard page from a stored run of the benchmark."""
-    if out and out.exists() and not overwrite:
-        raise InputError(f"{out} exists: choose another name, or add --overwrite")
-    page = leaderboard_page(results)
+    """Write a leaderboard page from a stored run of the benchmark, with its chart beside it."""
     if out is None:
-        print(page, end="")
+        print(leaderboard_page(results).text, end="")
         return
+    page = leaderboard_page(results, out.stem)
+    for path in [out, *(out.with_name(name) for name in page.charts)]:
+        if path.exists() and not overwrite:
+            raise InputError(f"{path} exists: choose another name, or add --overwrite")
+    from dmimo_gym.evaluation.benchmark.report import chart_png  # loads matplotlib
+
     out.parent.mkdir(parents=True, exist_ok=True)
-    write_text(out, page)
+    for name, headline in page.charts.items():
+        with atomic_path(out.with_name(name)) as scratch:
+            scratch.write_bytes(chart_png(headline))
+    write_text(out, page.text)
     note(f"wrote {out}")

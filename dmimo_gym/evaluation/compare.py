@@ -33,15 +33,34 @@ def compare(
     Args:
         policies: A list of what `make_policy` takes, of live policies and of `Seeds`, or a dict
             of them by label. By default some rules, Algorithm 1 and `search`.
-        scenario, env, networks, **fields: What to play, as for `gym.make(env, ...)`.
+        scenario: A scenario's name, a TOML file or a `Scenario`. By default "paper".
+        env: The environment's id.
+        networks: Your own networks, or a gain file, to play in place of drawn ones.
         drops: By default 100, or 30 episodes of several steps, or all of `networks`.
+        seed: Chooses the drops. With the same seed, two comparisons play the same ones.
         reference: The policy from which paired differences are taken. It is always played. By
-            default `fp`, or `search` with another receiver or goal, a cap, or pilots to choose.
+            default `fp` on the paper's problem, and otherwise the task's usual optimiser.
         jobs: Local processes, which change no figure. Live objects play in this process.
         scheduler: A Dask scheduler's address, to use its workers instead.
         out: A new folder for per-drop results, tables, plots and a report.
         resume: Go on with what `out` holds, if it has the same settings.
         progress: Show progress on standard error.
+        **fields: Scenario fields and the environment's keywords, as for `gym.make(env, ...)`.
+
+    Returns:
+        What each policy earned on each drop. A policy that fails is listed in its `errors`, and
+        the others are still scored.
+
+    Raises:
+        InputError: If a policy is unknown or does not fit the task, a setting is not valid, or
+            `out` holds another run.
+
+    Examples:
+        >>> results = dmimo_gym.compare(
+        ...     "dcc", scenario="small", drops=5, reference="full-power", progress=False
+        ... )
+        >>> list(results.summary())
+        ['dcc', 'full-power']
     """
     task = resolve_task(env, scenario, networks, fields, seed=seed)
     network_flags = []

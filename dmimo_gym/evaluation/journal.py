@@ -56,8 +56,8 @@ def resume_records(folder: Path, comparison: Comparison) -> None:
     os.truncate(folder / JOURNAL, read_records(folder, comparison))
 
 
-def load_results(folder: PathLike) -> Comparison:
-    """Read the folder that a finished comparison wrote, or one of a sweep's or a benchmark's."""
+def load_comparison(folder: PathLike) -> Comparison:
+    """Read the folder of a finished comparison, which may be part of a sweep or a benchmark."""
     path = Path(folder)
     stored = read_json(path / RESULTS, FORMAT, FORMAT_VERSION)
     head = read_json(path / SETTINGS, FORMAT, FORMAT_VERSION)

@@ -50,12 +50,13 @@ class Table(NamedTuple):
 
     def markdown(self) -> str:
         """Return the caption, the table and a list of the remarks."""
-
-        def line(row: Iterable[str]) -> str:
-            return f"| {' | '.join(map(escaping.markdown, row))} |"
-
-        rule = "|---" * self.text_columns + "|--:" * (len(self.headers) - self.text_columns) + "|"
-        body = "\n".join([line(self.one_line_headers), rule, *map(line, self.rows)])
+        rows = [list(map(escaping.markdown, row)) for row in [self.one_line_headers, *self.rows]]
+        columns = []
+        for index, cells in enumerate(zip(*rows, strict=True)):  # lined up, to be read as text
+            width, is_text = max(3, *map(len, cells)), index < self.text_columns
+            header, *rest = (c.ljust(width) if is_text else c.rjust(width) for c in cells)
+            columns.append([header, ("-" if is_text else ":").rjust(width, "-"), *rest])
+        body = "\n".join(f"| {' | '.join(row)} |" for row in zip(*columns, strict=True))
         remarks = "\n".join(f"- {escaping.markdown(remark)}" for remark in self.remarks)
         return "\n\n".join(filter(None, [escaping.markdown(self.caption), body, remarks]))
 

@@ -31,22 +31,28 @@ class Plot(NamedTuple):
 
 
 class Page(NamedTuple):
-    """What a report shows."""
+    """What a report shows. Where there is an `opening`, the other tables fold away."""
 
     title: str
     tables: Sequence[Table]
     plots: Iterable[Plot]
     command: str
     settings: Mapping[str, Any]
+    opening: Sequence[tuple[Plot | None, Table]] = ()
 
 
 def write_page(folder: Path, page: Page) -> None:
     """Write `report.html`, and each of its plots as PNG and PDF."""
-    pictures = [
-        (title, base64.b64encode(save_figure(figure, folder / f"{stem}.png")).decode())
-        for stem, title, figure in page.plots
-    ]
-    html = render("report.html.jinja", page=page, pictures=pictures, version=__version__)
+
+    def picture(plot: Plot) -> tuple[str, str]:
+        png = save_figure(plot.figure, folder / f"{plot.stem}.png")
+        return plot.title, base64.b64encode(png).decode()
+
+    opening = [(plot and picture(plot), table) for plot, table in page.opening]
+    pictures = list(map(picture, page.plots))
+    html = render(
+        "report.html.jinja", page=page, opening=opening, pictures=pictures, version=__version__
+    )
     _write_unless_locked(folder / "report.html", html)
 
 

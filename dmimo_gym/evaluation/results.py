@@ -44,6 +44,13 @@ class Comparison(TableDisplay):
         warnings: Reasons to doubt that the comparison is fair.
         per_seed: For each row of `Seeds`, an array (seeds, drops) for each figure.
         kinds: Whether each policy says that it is a "rule", an "optimiser", "learned" or "hybrid".
+
+    Examples:
+        >>> results = dmimo_gym.compare(
+        ...     "dcc", scenario="small", drops=5, reference="dcc", progress=False
+        ... )
+        >>> results.per_drop["dcc"]["reward"].shape, results.per_drop["dcc"]["se"].shape
+        ((5,), (5, 8))
     """
 
     settings: dict[str, Any]
@@ -55,13 +62,26 @@ class Comparison(TableDisplay):
     _decided: dict[tuple[str, int, int], Record] = field(default_factory=dict)
     _failures: dict[str, Failure] = field(default_factory=dict)
     kinds: dict[str, str] = field(default_factory=dict)
+    _other_task_notes: dict[str, list[str]] = field(default_factory=dict)
 
     def summary(self) -> dict[str, dict[str, Any]]:
-        """Return each policy's figures, as docs/comparing.md defines them."""
+        """Return each policy's figures.
+
+        Returns:
+            `summary[policy]` holds "failed" and "error". If the policy did not fail, it also
+            holds means over the drops: "reward" in the task's unit, its paired "difference" from
+            the reference, their 95% intervals as `[low, high]`, and the other keys that
+            docs/comparing.md defines. "decision_s" is the median time of a decision, in seconds.
+        """
         return {label: self._summary_of(label) for label in self.settings["policies"]}
 
     def to_dict(self) -> dict[str, Any]:
-        """Return what `--json` prints and `results.json` holds."""
+        """Return what `--json` prints and `results.json` holds.
+
+        Returns:
+            The settings, the command, the warnings, and the summary under "results", as values
+            that JSON can hold.
+        """
         return {
             "format": FORMAT,
             "format_version": FORMAT_VERSION,
@@ -154,6 +174,11 @@ def add_failure(comparison: Comparison, label: str, error: str, failure: Failure
 def failure_of(comparison: Comparison, label: str) -> Failure:
     """Return how far a failed policy came."""
     return comparison._failures.get(label, Failure.LATER)
+
+
+def other_task_notes_of(comparison: Comparison, label: str) -> list[str]:
+    """Return the warnings that say that a policy was made for another task."""
+    return comparison._other_task_notes.get(label, [])
 
 
 def drop_failed(comparison: Comparison) -> None:

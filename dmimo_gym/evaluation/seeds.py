@@ -12,7 +12,22 @@ _DROPS_PER_SEED = 2**32
 
 
 def evaluation_seed(seed: int, drop: int) -> int:
-    """Return the seed for `env.reset` that gives drop number `drop` of a comparison."""
+    """Return the seed for `env.reset` that gives drop number `drop` of a comparison.
+
+    Args:
+        seed: The comparison's `seed`, from 0 to 2**32 - 1.
+        drop: The drop's number, from 0.
+
+    Returns:
+        A seed of at least 2**64, which no training uses.
+
+    Raises:
+        InputError: If either is not a whole number in its range.
+
+    Examples:
+        >>> env = gym.make("DistMIMO-v0", scenario="small")
+        >>> observation, info = env.reset(seed=dmimo_gym.evaluation_seed(0, 3))  # the fourth drop
+    """
     check_integer("drop", drop, 0, _DROPS_PER_SEED - 1)
     return 2**64 + check_integer("seed", seed, 0, MAX_SEED) * _DROPS_PER_SEED + int(drop)
 

@@ -5,15 +5,53 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from matplotlib.figure import Figure
+from matplotlib.patches import Patch
 
 from dmimo_gym.plots.comparison import half_width, label_time_axis
-from dmimo_gym.plots.style import add_legend, new_figure, series, tidy
+from dmimo_gym.plots.style import COLOURS, add_legend, new_figure, series, short_label, tidy
 
 Scores = Mapping[str, Mapping[str, Mapping[str, Any]]]
 
 _GAP_LABEL = "Gap to the best known (%)"
 _LINEAR_BELOW_PERCENT = 1.0
 _PANELS_IN_A_ROW = 3
+_LEAST_PLACES = 8  # so that the bars of a few tasks stay narrow
+
+
+def leads_by_task(subject: str, tasks: Sequence[str], leads: Mapping[str, Sequence[Any]]) -> Figure:
+    """Plot an agent's lead over each kind of rival, as a bar for each task.
+
+    A lead is None, or has `percent` and `half_width`.
+    """
+    figure = Figure(figsize=(11.0, 2.1), layout="constrained")
+    axes, width, handles, reach = figure.subplots(), 0.7 / len(leads), [], _LINEAR_BELOW_PERCENT
+    tidy(axes)
+    for index, (when, some) in enumerate(leads.items()):
+        style: dict[str, Any] = {"edgecolor": COLOURS[index], "hatch": "////" if index else None}
+        style["facecolor"] = "white" if index else COLOURS[index]
+        handles.append(Patch(label=f"Against the best optimiser {when}", **style))
+        for place, lead in enumerate(some):
+            if lead:
+                middle = place + width * (index + 0.5 - len(leads) / 2)
+                axes.bar(middle, lead.percent, 0.9 * width, yerr=lead.half_width, **style)
+                reach = max(reach, abs(lead.percent) + lead.half_width)
+    axes.axhline(0, color="black", linewidth=0.8)
+    axes.set_yscale("symlog", linthresh=_LINEAR_BELOW_PERCENT)
+    margin = max(0.5, (_LEAST_PLACES - len(tasks) + 1) / 2)
+    axes.set(xlim=(-margin, len(tasks) - 1 + margin), ylim=(-2 * reach, 2 * reach))
+    axes.set_xticks(
+        range(len(tasks)),
+        ["-\n".join(task.split("-", 1)) if len(task) > 10 else task for task in tasks],
+        fontsize=8.5,
+    )
+    axes.set_ylabel("Lead (%)")
+    axes.yaxis.set_major_formatter("{x:g}")
+    axes.grid(False, axis="x")
+    for height, alignment, word in ((0.98, "top", "ahead"), (0.02, "bottom", "behind")):
+        text = f"{short_label(subject)} is {word}"
+        axes.text(0.005, height, text, va=alignment, transform=axes.transAxes, color="0.3")
+    figure.legend(handles=handles, loc="outside upper center", ncols=len(handles), frameon=False)
+    return figure
 
 
 def gaps_by_task(scores: Scores, tasks: Sequence[str]) -> Figure:

@@ -37,6 +37,13 @@ def policy_names() -> list[str]:
     return sorted(_registered("policies"))
 
 
+def is_shipped(name: str) -> bool:
+    """Return whether `name`, with any options, is that of one of this project's own policies."""
+    point = _registered("policies").get(os.fspath(_parsed(name)[0]))
+    package = point.module.partition(".")[0] if point else None
+    return package in ("dmimo_gym", "dmimo_solvers", "dmimo_agents")
+
+
 def make_policy(name: Any, env: Any, **options: Any) -> Policy:
     """Build a policy for an environment, from a name, a file or an object of yours.
 

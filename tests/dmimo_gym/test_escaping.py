@@ -1,7 +1,9 @@
 import subprocess
 import sys
+from xml.etree import ElementTree
 
 import pytest
+from markdown_it import MarkdownIt
 
 from dmimo_gym import escaping
 
@@ -27,3 +29,14 @@ def test_on_windows_awkward_words_follow_its_rules(monkeypatch):
         patch.setattr(escaping.os, "name", "nt")
         line = escaping.command_line(AWKWARD)
     assert line == r''''$HOME' "say ""hi""" '`id`' "wow!" "end\\" "\\server\share"'''
+
+
+@pytest.mark.parametrize(
+    "text", ["<b>x</b> *y* _z_ a_b", "a|b", "[x](y) [0.1, 0.2]", "`a` ``b", "&amp; $x$", "a\\|b"]
+)
+def test_markdown_shows_text_as_it_is_with_no_entities(text):
+    escaped = escaping.markdown(text)
+    page = MarkdownIt().enable("table").render(f"| a | b |\n|---|---|\n| {escaped} | end |")
+    first, second = ElementTree.fromstring(page).iter("td")
+    assert ("".join(first.itertext()), second.text) == (text, "end")
+    assert "&#" not in escaped and {one.tag for one in first.iter()} <= {"td", "code"}

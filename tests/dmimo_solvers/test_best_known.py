@@ -7,10 +7,12 @@ import pytest
 from dmimo_gym.envs.task import make_task
 from dmimo_gym.evaluation.benchmark import solutions
 from dmimo_gym.evaluation.benchmark.replay import Replayer
-from dmimo_gym.evaluation.benchmark.suite import SUITE
+from dmimo_gym.evaluation.benchmark.suite import FIRST_SEED, SUITE
+from dmimo_gym.evaluation.run.referee import Referee
 from dmimo_gym.model.decision import Decision
 from dmimo_solvers import dcc
 from dmimo_solvers.best_known.hindsight import best_schedule, improved_episode
+from dmimo_solvers.best_known.traffic import replanned_episode
 
 
 def test_a_links_schedule_is_the_best_of_all():
@@ -38,6 +40,18 @@ def test_hindsight_improves_an_episode_and_saves_handovers():
 
     assert handovers(after) < handovers(before) / 2
     assert replayer.play(0, after, "").reward > replayer.play(0, before, "").reward + 1
+
+
+def test_knowing_the_arrivals_saves_on_sleeping_aps():
+    sleep = SUITE["sleep"]
+    short = make_task(sleep.task.env_id, sleep.task.scenario, episode_steps=40)
+    referee, replayer = Referee(short, 0, FIRST_SEED), Replayer(sleep._replace(task=short))
+    referee.build("rule", "sleep-on-demand")
+    steps = list(referee.play(FIRST_SEED))
+    earned, played = np.mean([step.reward for step in steps]), [step.decision for step in steps]
+    replayed = replayer.play(0, played, "").reward
+    planned = replanned_episode(short, FIRST_SEED, played, 1, np.random.default_rng(0))
+    assert earned < replayed < replayer.play(0, planned, "").reward - 5
 
 
 def test_the_command_only_ever_improves_and_goes_on_where_it_stopped(dmimo, tmp_path, monkeypatch):

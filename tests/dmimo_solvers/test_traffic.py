@@ -114,3 +114,10 @@ def test_they_refuse_other_tasks_and_bad_options(dmimo):
     for option, value in (("idle_steps", -1), ("least_gain", np.nan), ("worth", 1), ("serving", 1)):
         with pytest.raises(InputError, match=option):
             dmimo_gym.make_policy("sleep-on-demand", gym.make(ID), **{option: value})
+
+
+def test_max_weight_with_one_round_leaves_longer_queues():
+    task = {"env": "DistMIMOTraffic-v0", "load_mbps": 15, "file_mbit": 0.5, "episode_steps": 20}
+    quick = "max-weight[rounds=1]"
+    results = dmimo_gym.compare(quick, reference="max-weight", drops=1, **task).summary()
+    assert results[quick]["delay_ms"] > results["max-weight"]["delay_ms"]

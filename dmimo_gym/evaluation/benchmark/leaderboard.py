@@ -1,104 +1,91 @@
 """The leaderboard page, in Markdown, from a stored run of the benchmark."""
 
+import re
 from pathlib import Path
+from typing import NamedTuple
+from urllib.parse import quote
 
-from dmimo_gym.envs.task import make_env, make_task
-from dmimo_gym.errors import InputError
 from dmimo_gym.escaping import markdown, printable
-from dmimo_gym.evaluation.benchmark import tables
-from dmimo_gym.evaluation.benchmark.scores import FORMAT, FORMAT_VERSION
-from dmimo_gym.evaluation.journal import RESULTS
+from dmimo_gym.evaluation.benchmark import remarks, tables
+from dmimo_gym.evaluation.benchmark.headline import Headline, headlines
+from dmimo_gym.evaluation.benchmark.stored import read_results, reading
+from dmimo_gym.evaluation.benchmark.suite import SUITE
+from dmimo_gym.evaluation.benchmark.verdicts import FAILED, LEFT_OUT, best, entries
 from dmimo_gym.evaluation.rendering import Table
-from dmimo_gym.evaluation.tables import Results, Summary, estimate, seeds_remarks
-from dmimo_gym.policies.base import LEARNED, OPTIMISER, RULE, kind_of
-from dmimo_gym.policies.registry import built, policy_names
-from dmimo_gym.storage import read_json
+from dmimo_gym.evaluation.tables import Results
 
 
-def leaderboard_page(path: Path) -> str:
-    """Return the page for a run's folder, or for its `results.json` under any name."""
-    results = read_json(path / RESULTS if path.is_dir() else path, FORMAT, FORMAT_VERSION)
-    try:
-        return "\n\n".join(_sections(results)) + "\n"
-    except (KeyError, TypeError, ValueError, AttributeError) as error:
-        raise InputError(f"{path} is damaged: {error!r}") from None
+class Leaderboard(NamedTuple):
+    """A page, and what each of the pictures that it links to should show, by file name."""
+
+    text: str
+    charts: dict[str, Headline]
 
 
-def _sections(results: Results) -> list[str]:
-    overview = tables.gap_table(
-        results, sorted(results["policies"], key=lambda k: _overall_rank(results, k))
-    )
-    remarks = seeds_remarks(results)
-    if results["left_out"]:
-        remarks.append("Left out: not played, since the policy is too slow on that task.")
-    return [
-        "# Leaderboard",
-        "`dmimo leaderboard` writes this page from a stored run. "
-        "[The benchmark](benchmark.md) defines the tasks and the gap.",
-        overview._replace(remarks=remarks).markdown(),
-        *_learning_section(results),
-        *(part for task in results["tasks"] for part in _task_section(results, task)),
-        "## The run",
-        f"```text\n{printable(results['command'])}\n```",
+def leaderboard_page(path: Path, chart_stem: str | None = None) -> Leaderboard:
+    """Return the page for a run's folder, or for its `results.json` under any name.
+
+    Args:
+        chart_stem: How the names of its pictures begin. Without it the page has none.
+    """
+    results, parts, charts = read_results(path), ["# Leaderboard"], {}
+    with reading(path):
+        for number, headline in enumerate(headlines(results), 1):
+            parts.append(markdown(answer := headline.answer()))
+            if chart_stem and answer:
+                name = f"{chart_stem}.png" if number == 1 else f"{chart_stem}-{number}.png"
+                charts[name] = headline
+                parts.append(f"![The verdicts of the table below]({quote(name)})")
+            parts.append(headline.table().markdown())
+        parts += [*_task_sections(results), *_run_section(results)]
+    return Leaderboard("\n\n".join(filter(None, parts)) + "\n", charts)
+
+
+def _task_sections(results: Results) -> list[str]:
+    parts = [
+        "## Each task in full",
+        "[The benchmark](benchmark.md) defines the tasks and the columns. Brackets hold 95% "
+        f"intervals. A policy with {remarks.OTHER_TASK} was made for another task, and neither it "
+        "nor a hybrid stands for learning. What is left out is too slow there, repeats another "
+        "row, or has no model for the task. A policy that is not named at all cannot play it.",
     ]
-
-
-def _overall_rank(results: Results, label: str) -> tuple[int, float]:
-    """Those that played every task come first."""
-    gaps = [s["gap_percent"] for s in results["results"][label].values() if s["gap"] is not None]
-    return -len(gaps), sum(gaps)
-
-
-def _ranked(results: Results, task: str) -> list[tuple[str, Summary]]:
-    scores = [(label, own[task]) for label, own in results["results"].items()]
-    return sorted(scores, key=lambda row: (row[1]["gap"] is None, row[1]["gap"] or 0.0))
-
-
-def _kinds(results: Results) -> dict[str, str]:
-    """Return each policy's kind. Release 0.2 stored none, so named policies are asked."""
-    kinds, env = dict(results.get("kinds", {})), make_env(make_task())
-    for label, source in zip(results["policies"], results["policy_sources"], strict=True):
-        if label not in kinds:
-            name = str(source).partition("[")[0]
-            kinds[label] = kind_of(built(name, env)) if name in policy_names() else LEARNED
-    return kinds
-
-
-def _learning_section(results: Results) -> list[str]:
-    rows, behind, kinds = [], [], _kinds(results)
     for task in results["tasks"]:
-        best: dict[str, tuple[str, Summary]] = {}
-        for label, score in _ranked(results, task):
-            if score["status"] == tables.PLAYED:
-                best.setdefault(OPTIMISER if kinds[label] == RULE else kinds[label], (label, score))
-        if not {LEARNED, OPTIMISER} <= best.keys():
-            continue
-        (agent, learned), (solver, solved) = best[LEARNED], best[OPTIMISER]
-        lag = learned["gap_percent"] - solved["gap_percent"]
-        if lag > 0:
-            behind.append(task)
-        gaps = [estimate(score, "gap_percent", "z.2f") for score in (learned, solved)]
-        speed = f"{solved['decision_s'] / learned['decision_s']:,.1f}"
-        rows.append([task, agent, solver, *gaps, f"{lag:+z.2f}", speed])
-    if not rows:
-        return []
-    verdict = f"Learning is behind on {', '.join(behind)}." if behind else "It is behind on none."
-    caption = (
-        "On each task, the best policy that only learns against the best that does not learn. "
-        f"{verdict}"
-    )
-    headers = ["Task", "Best learned", "Best optimiser", "Learned: gap in %", "Optimiser: gap in %"]
-    headers += ["Learning lags by, in points", "Optimiser's time over the learned"]
-    return ["## Where learning is still behind", Table(caption, headers, rows, (), 3).markdown()]
+        parts += [f"### {task}", _task_table(results, task).markdown()]
+    return parts
 
 
-def _task_section(results: Results, task: str) -> list[str]:
-    best = results["best_known"][task]
+def _task_table(results: Results, task: str) -> Table:
+    known, everyone = results["best_known"][task], entries(results, task)
+    unit = "episodes" if SUITE[task].task.steps > 1 else "networks"
     caption = (
-        f"On its {best['networks']} networks the best known solutions earn a mean reward of "
-        f"{best['reward']:.2f} {best['unit']}, from a utility ({best['title']}) of "
-        f"{best['utility']:.2f}."
+        f"On {known['networks']} {unit}, the best known solutions earn {known['reward']:.2f} "
+        f"{known['unit']}. A gap of 100% is {known['utility']:.2f} ({known['title']})."
     )
-    rows = [[label, *tables.score_cells(score)] for label, score in _ranked(results, task)]
-    headers, remarks = ["Policy", *tables.SCORE_HEADERS], tables.task_remarks(results, task)
-    return [f"## {markdown(task)}", Table(caption, headers, rows, remarks).markdown()]
+    if (foresight := SUITE[task].foresight) and (real := best(everyone)):
+        caption += (
+            f" They know {foresight}. The best policy, {real.name}, earns "
+            f"{real.score['reward']:.2f}."
+        )
+    played = [entry for entry in everyone if not entry.is_published]
+    rows = [
+        [tables.marked(entry.name, entry), entry.kind, *tables.score_cells(entry.score)]
+        for entry in sorted(played, key=lambda entry: -entry.score["reward"])
+    ]
+    absent = []
+    for status in (FAILED, LEFT_OUT):
+        if labels := [k for k, own in results["results"].items() if own[task]["status"] == status]:
+            absent.append(f"{status.capitalize()}: {', '.join(labels)}.")
+    return Table(caption, ["Policy", "Kind", *tables.SCORE_HEADERS], rows, absent, text_columns=2)
+
+
+def _run_section(results: Results) -> list[str]:
+    said = remarks.of_policies(results, explained=results["own"]) + remarks.of_newer_suite(results)
+    command = printable(results["command"]).replace(" --leave-out ", " \\\n  --leave-out ")
+    fence = "`" * max(3, *(1 + len(run) for run in re.findall("`*", command)))
+    return [
+        "## The run",
+        "\n".join(f"- {markdown(remark)}" for remark in said),
+        f"{fence}text\n{command}\n{fence}",
+        "`dmimo leaderboard` writes this page from that run. To add your agent, see "
+        "[how to submit a result](benchmark.md#submit-a-result).",
+    ]

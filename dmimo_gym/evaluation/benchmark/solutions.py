@@ -1,6 +1,7 @@
 """Solutions of a task's networks, stored as decisions in one `.npz` file for each task."""
 
 import hashlib
+import math
 import zipfile
 import zlib
 from collections.abc import Mapping
@@ -10,14 +11,14 @@ from typing import Any
 
 import numpy as np
 
-from dmimo_gym.arrays import Floats
+from dmimo_gym.arrays import Flags, Floats
 from dmimo_gym.errors import InputError, check_choices
-from dmimo_gym.evaluation.benchmark.suite import SUITE, SUITE_VERSION, SuiteTask
+from dmimo_gym.evaluation.benchmark.suite import NEWEST_SUITE, SUITE, SuiteTask
 from dmimo_gym.model.decision import Decision
 from dmimo_gym.storage import atomic_path, check_version
 
 FORMAT = "dmimo-gym-solutions"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 SHIPPED = Path(__file__).parent / "best_known"
 
 
@@ -26,8 +27,9 @@ class Solved:
     """The decisions for one network, or for each step of one episode.
 
     Attributes:
-        reward, utility: What they earn, as means over the steps.
-        probe: A few sums over the observations, by which the network is recognised.
+        reward, utility: What they earn, as means over the steps. With traffic the utility is the
+            cost, which is minus the reward.
+        probe: A few sums over the random draws, by which the episode is recognised.
         attempts: How often a long search has tried to improve on this network.
     """
 
@@ -54,16 +56,20 @@ def write_solutions(path: Path, entry: SuiteTask, solutions: Mapping[int, Solved
         np.array([[getattr(decision, name) for decision in s.decisions] for s in ordered])
         for name in Decision._fields
     )
+    if entry.task.downlink:  # only the links' shares, rounded by far less than counts as a lead
+        power = np.maximum(power[association], np.finfo(np.float32).tiny).astype(np.float32)
+    else:
+        power = np.moveaxis(power, 1, -1).copy()  # with the steps last, it compresses better
     path.parent.mkdir(parents=True, exist_ok=True)
     with atomic_path(path) as scratch:
         np.savez_compressed(
             scratch,
             format=FORMAT,
             format_version=FORMAT_VERSION,
-            suite_version=SUITE_VERSION,
+            suite_version=entry.suite,
             task=entry.name,
             network=numbers,
-            packed_association=np.packbits(association, axis=-1),
+            packed_association=np.packbits(np.moveaxis(association, 1, -1)),
             power=power,
             pilots=pilots.astype(np.int16),
             **arrays,
@@ -107,15 +113,14 @@ def _solutions(path: Path, arrays: dict[str, Any]) -> tuple[SuiteTask, Solutions
     if arrays["format"] != FORMAT:
         raise InputError(f"{path} is not a {FORMAT} file")
     check_version(path, arrays["format_version"].item(), FORMAT_VERSION)
-    if (version := arrays["suite_version"].item()) != SUITE_VERSION:
-        raise InputError(f"{path} is for suite {version}, and this is suite {SUITE_VERSION}")
+    if (version := arrays["suite_version"].item()) > NEWEST_SUITE:
+        raise InputError(f"{path} is for suite {version}, which is too new: upgrade dmimo-gym")
     check_choices("task", [name := arrays["task"].item()], SUITE)
     entry = SUITE[name]
     if not all(0 <= number < entry.networks for number in arrays["network"]):
         raise InputError(f"{path} names a network that is not among the {entry.networks} of {name}")
-    num_ues = entry.task.scenario.num_ues
-    association = np.unpackbits(arrays["packed_association"], axis=-1, count=num_ues).view(bool)
-    power, pilots = arrays["power"], arrays["pilots"].astype(np.int64)
+    association, power = _links_and_powers(entry, arrays)
+    pilots = arrays["pilots"].astype(np.int64)
     return entry, {
         int(number): Solved(
             decisions=tuple(map(Decision, association[row], power[row], pilots[row])),
@@ -127,3 +132,18 @@ def _solutions(path: Path, arrays: dict[str, Any]) -> tuple[SuiteTask, Solutions
         )
         for row, number in enumerate(arrays["network"])
     }
+
+
+def _links_and_powers(entry: SuiteTask, arrays: dict[str, Any]) -> tuple[Flags, Floats]:
+    """Return both as (networks, steps, ...)."""
+    packed, power, scenario = arrays["packed_association"], arrays["power"], entry.task.scenario
+    if arrays["format_version"] == 1:
+        return np.unpackbits(packed, axis=-1, count=scenario.num_ues).view(bool), power
+    shape = (len(arrays["network"]), scenario.num_aps, scenario.num_ues, entry.task.steps)
+    links = np.unpackbits(packed).view(bool)[: math.prod(shape)].reshape(shape)
+    association = np.moveaxis(links, -1, 1).copy()
+    if not entry.task.downlink:
+        return association, np.moveaxis(power, -1, 1).copy()
+    shares = np.zeros(association.shape)
+    shares[association] = power
+    return association, shares

@@ -1,4 +1,4 @@
-"""The suite's tasks and test networks. Any change to them needs a new `SUITE_VERSION`.
+"""The suites' tasks and test networks. A released task never changes: add one, in a new suite.
 
 Every setting is written out, so that no change to a default or a named scenario can reach them.
 """
@@ -6,14 +6,14 @@ Every setting is written out, so that no change to a default or a named scenario
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
-from dmimo_gym.envs.ids import MOBILE_ID, PILOTS_ID
+from dmimo_gym.envs.ids import DOWNLINK_ID, MOBILE_ID, PILOTS_ID, TRAFFIC_ID
 from dmimo_gym.envs.task import Task, make_task
-from dmimo_gym.errors import InputError, check_choices
+from dmimo_gym.errors import InputError, check_choices, check_integer
 from dmimo_gym.evaluation.seeds import benchmark_seed
 from dmimo_gym.model.scenario import Scenario
 
-SUITE_VERSION = 1
-FIRST_SEED = benchmark_seed(SUITE_VERSION, 0)  # network i of every task has this seed plus i
+NEWEST_SUITE = 2
+FIRST_SEED = benchmark_seed(1, 0)  # network i of every task has this seed plus i
 
 PAPER_SETTINGS: dict[str, Any] = {
     "num_aps": 100,
@@ -44,6 +44,7 @@ PAPER_SETTINGS: dict[str, Any] = {
     "wrap_around": True,
     "report_error_db": 0.0,
     "reported_aps": None,
+    "ap_power_mw": 200.0,
 }
 _MOVING: dict[str, Any] = {
     "speed_mps": 3.0,
@@ -51,14 +52,42 @@ _MOVING: dict[str, Any] = {
     "handover_cost": 0.05,
     "episode_steps": 50,
 }
+_SLEEP: dict[str, Any] = {
+    "load_mbps": 3.0,
+    "file_mbit": 2.0,
+    "step_s": 0.01,
+    "wake_steps": 5,
+    "energy_price": 1.0,
+    "episode_steps": 200,
+}
+_BUSY: dict[str, Any] = _SLEEP | {
+    "load_mbps": 15.0,
+    "file_mbit": 0.5,
+    "wake_steps": 0,
+    "energy_price": 0.0,
+    "episode_steps": 100,
+}
 
 
 class SuiteTask(NamedTuple):
-    """A task, and how many networks or episodes it is played on."""
+    """A task of the benchmark.
+
+    Attributes:
+        networks: How many networks or episodes it is played on.
+        suite: The first suite that has it. Every later one has it too.
+    """
 
     name: str
     task: Task
     networks: int = 100
+    suite: int = 1
+
+    @property
+    def foresight(self) -> str | None:
+        """What its best known solutions know, and no policy can."""
+        if self.task.steps > 1:
+            return "the future"
+        return None if self.task.scenario.exact_reports else "the true gains"
 
 
 def _scenario(**changes: Any) -> Scenario:
@@ -79,17 +108,34 @@ SUITE = {
         SuiteTask("capped", Task(_scenario(decoding="lsfd", max_ues_per_ap=2))),
         SuiteTask("pilots", make_task(PILOTS_ID, _scenario())),
         SuiteTask("mobile", make_task(MOBILE_ID, _scenario(), **_MOVING), 10),
+        SuiteTask("reports", Task(_scenario(report_error_db=3.0, reported_aps=8)), suite=2),
+        SuiteTask("sleep", make_task(TRAFFIC_ID, _scenario(), **_SLEEP), 30, suite=2),
+        SuiteTask("busy", make_task(TRAFFIC_ID, _scenario(), **_BUSY), 20, suite=2),
+        SuiteTask("downlink", make_task(DOWNLINK_ID, _scenario()), suite=2),
+        SuiteTask(
+            "downlink-max-min",
+            make_task(DOWNLINK_ID, _scenario(decoding="lsfd", goal="max-min")),
+            suite=2,
+        ),
     )
 }
 
 
-def chosen_tasks(names: str | Iterable[str] | None) -> list[SuiteTask]:
-    """Return the tasks of these names, which commas may join, in the suite's order."""
+def chosen_tasks(names: str | Iterable[str] | None, suite: int | None = None) -> list[SuiteTask]:
+    """Return the tasks of these names, which commas may join, in the suites' order.
+
+    With no names they are all those of `suite`, which is then 1 by default.
+    """
+    if suite is not None:
+        check_integer("suite", suite, 1, NEWEST_SUITE)
     if names is None:
-        return list(SUITE.values())
+        return [entry for entry in SUITE.values() if entry.suite <= (suite or 1)]
     listed = [names] if isinstance(names, str) or not isinstance(names, Iterable) else names
     wanted = [name.strip() for some in listed for name in str(some).split(",")]
     if not wanted:
         raise InputError(f"tasks names no task; choose from: {', '.join(SUITE)}")
     check_choices("task", wanted, SUITE)
-    return [entry for name, entry in SUITE.items() if name in wanted]
+    entries = [entry for name, entry in SUITE.items() if name in wanted]
+    if suite and (last := entries[-1]).suite > suite:
+        raise InputError(f"suite {suite} has no task {last.name}: use --suite {last.suite}")
+    return entries

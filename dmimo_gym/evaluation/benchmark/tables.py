@@ -1,20 +1,14 @@
 """What the benchmark's tables show. Each takes the form that `--json` prints."""
 
 import statistics
-from collections.abc import Sequence
 from typing import Any
 
+from dmimo_gym.evaluation.benchmark import remarks
+from dmimo_gym.evaluation.benchmark.suite import SUITE
+from dmimo_gym.evaluation.benchmark.verdicts import PLAYED, Entry, best, entries
 from dmimo_gym.evaluation.rendering import Table
-from dmimo_gym.evaluation.tables import (
-    Results,
-    Summary,
-    estimate,
-    seeds_remarks,
-    with_end_names,
-    with_ends,
-)
+from dmimo_gym.evaluation.tables import Results, Summary, estimate, with_end_names, with_ends
 
-PLAYED, CANNOT_PLAY, FAILED, LEFT_OUT = "played", "cannot play", "failed", "left out"
 SCORE_HEADERS = (
     "Reward",
     "Gap in reward\n[95% CI]",
@@ -33,47 +27,48 @@ _CSV_FIGURES = (
 )
 
 
-def benchmark_tables(results: Results) -> list[Table]:
-    """Return the figures of each task, and where there are several the overview of their gaps."""
-    overview = [gap_table(results)] if len(results["tasks"]) > 1 else []
-    return [task_table(results), *overview]
-
-
-def gap_table(results: Results, labels: Sequence[str] | None = None) -> Table:
+def gap_table(results: Results) -> Table:
     """Return the gap in percent, with a row for each policy and a column for each task."""
-    rows = []
-    for label in labels or results["policies"]:
-        scores, mean = results["results"][label].values(), mean_gap_percent(results, label)
-        cells = [
-            _percent(s["gap_percent"]) if s["status"] == PLAYED else s["status"] for s in scores
-        ]
-        rows.append([label, *cells, "-" if mean is None else _percent(mean)])
-    caption = (
-        f"{_edition(results)}: gap to the best known solutions, in % of their utility. "
-        "Lower is better."
-    )
-    return Table(caption, ["Policy", *results["tasks"], "Mean"], rows)
+    rows, shown = [], []
+    for label, scores in results["results"].items():
+        cells = [label]
+        for score in scores.values():
+            if score["status"] == PLAYED:
+                shown.append(Entry(label, label, results["kinds"][label], score))
+                cells.append(marked(f"{score['gap_percent']:z.2f}", shown[-1]))
+            else:
+                cells.append(score["status"])
+        rows.append(cells)
+    caption = f"{edition(results)}: gap to the best known solutions in %. Lower is better."
+    if any(map(remarks.is_marked, shown)):
+        caption += f" {remarks.OTHER_TASK} Not made for this task."
+    return Table(caption, ["Policy", *results["tasks"]], rows)
 
 
 def task_table(results: Results) -> Table:
     """Return each task's best known reward, and under it a row for each policy."""
-    rows = []
-    for task, best in results["best_known"].items():
-        blank = [""] * (len(SCORE_HEADERS) - 1)
-        rows.append([task, "(best known)", f"{best['reward']:.2f}", *blank])
+    rows, blank = [], [""] * (len(SCORE_HEADERS) - 1)
+    for task, known in results["best_known"].items():
+        foresight = SUITE[task].foresight
+        title = f"(best known, knowing {foresight})" if foresight else "(best known)"
+        rows.append([task, title, f"{known['reward']:.2f}", *blank])
+        if foresight and (real := best(entries(results, task))):
+            rows.append(
+                [task, f"(best policy: {real.name})", f"{real.score['reward']:.2f}", *blank]
+            )
         rows += [[task, k, *score_cells(s[task])] for k, s in results["results"].items()]
     units: dict[str, list[str]] = {}
-    for task, best in results["best_known"].items():
-        units.setdefault(best["unit"], []).append(task)
+    for task, known in results["best_known"].items():
+        units.setdefault(known["unit"], []).append(task)
     usual, *others = units
     caption = (
-        f"{_edition(results)}. The gap is the best known reward less the policy's, and in % it is "
-        f"over the best known utility. Rewards are in {usual}"
+        f"{edition(results)}. The gap is the best known reward less the policy's. In % it is "
+        f"divided by the best known utility, or with traffic by the cost. Rewards are in {usual}"
         + "".join(f", and on {', '.join(units[unit])} in {unit}" for unit in others)
         + "."
     )
-    remarks = _remarks(results) + seeds_remarks(results)
-    return Table(caption, ["Task", "Policy", *SCORE_HEADERS], rows, remarks, text_columns=2)
+    said = remarks.of_policies(results, explained=results["policies"])
+    return Table(caption, ["Task", "Policy", *SCORE_HEADERS], rows, said, text_columns=2)
 
 
 def score_cells(score: Summary) -> list[str]:
@@ -84,71 +79,51 @@ def score_cells(score: Summary) -> list[str]:
         f"{score['reward']:.2f}",
         estimate(score, "gap", "z.3f"),
         estimate(score, "gap_percent", "z.2f"),
-        f"{score['share_below_qos']:.2%}",
+        "-" if score["share_below_qos"] is None else f"{score['share_below_qos']:.2%}",
         f"{1e3 * score['decision_s']:.2f}",
     ]
 
 
-def mean_gap_percent(results: Results, label: str) -> float | None:
-    """Return a policy's mean over the tasks, if it played them all."""
-    gaps = [score["gap_percent"] for score in results["results"][label].values()]
-    return None if None in gaps else statistics.fmean(gaps)
+def marked(text: str, entry: Entry) -> str:
+    """Return a policy's name or figure, with its mark if it was made for another task."""
+    return text + remarks.OTHER_TASK if remarks.is_marked(entry) else text
 
 
-def task_remarks(results: Results, task: str) -> list[str]:
-    """Return what is to be said of the policies on one task."""
-    remarks = []
-    for label, scores in results["results"].items():
-        score = scores[task]
-        if score["status"] == CANNOT_PLAY:
-            remarks.append(f"{label} cannot play: {score['error'].partition(': ')[2]}")
-        elif score["status"] == FAILED:
-            remarks.append(f"{label} failed {score['error']}")
-        elif score["beats_best_known"]:
-            stored = results["better_files"].get(task)
-            remarks.append(
-                f"{label} beats the best known solution on {score['beats_best_known']} of "
-                f"{results['best_known'][task]['networks']} networks."
-                + (f" The better decisions are stored in {stored}" if stored else "")
-            )
-    return remarks + [f"Warning: {warning}" for warning in results["warnings"].get(task, [])]
+def milliseconds(seconds: float) -> str:
+    """Return a time in ms, to two digits or to a whole ms."""
+    return f"{1e3 * seconds:,.0f}" if seconds >= 0.01 else f"{1e3 * seconds:#.2g}".rstrip(".")
+
+
+def edition(results: Results) -> str:
+    """Return the versions that a paper should state."""
+    return f"dmimo-gym {results['package_version']}, benchmark suite {results['suite_version']}"
 
 
 def csv_rows(results: Results) -> list[list[Any]]:
     """Return a header, and the figures of each task and policy at full precision."""
     ends = with_end_names(["gap", "gap_percent"])
     about = ["best_known_reward", "best_known_utility", "utility_unit", "suite_version"]
-    rows: list[list[Any]] = [["task", "policy", "status", *ends, *_CSV_FIGURES, *about]]
-    for task, best in results["best_known"].items():
-        known = [best["reward"], best["utility"], best["unit"], results["suite_version"]]
+    rows: list[list[Any]] = [
+        ["task", "policy", "status", *ends, *_CSV_FIGURES, *about, "made_for_task"]
+    ]
+    for task, solved in results["best_known"].items():
+        known = [solved["reward"], solved["utility"], solved["unit"], results["suite_version"]]
         for label, scores in results["results"].items():
             score = scores[task]
             gaps = with_ends(score, "gap") + with_ends(score, "gap_percent")
-            rows.append(
-                [task, label, score["status"], *gaps, *map(score.get, _CSV_FIGURES), *known]
-            )
+            figures = [*gaps, *map(score.get, _CSV_FIGURES)]
+            rows.append([task, label, score["status"], *figures, *known, score["made_for_task"]])
     return rows
 
 
 def gap_csv_rows(results: Results) -> list[list[Any]]:
-    """Return the overview at full precision."""
+    """Return the overview at full precision. Programs may read "mean", which no table shows."""
     return [["policy", *results["tasks"], "mean"]] + [
-        [label, *(s["gap_percent"] for s in scores.values()), mean_gap_percent(results, label)]
+        [label, *(s["gap_percent"] for s in scores.values()), _mean_gap_percent(results, label)]
         for label, scores in results["results"].items()
     ]
 
 
-def _remarks(results: Results) -> list[str]:
-    places: dict[str, list[str]] = {}
-    for task in results["tasks"]:
-        for remark in task_remarks(results, task):
-            places.setdefault(remark, []).append(task)
-    return [f"On {', '.join(tasks)}: {remark}" for remark, tasks in places.items()]
-
-
-def _edition(results: Results) -> str:
-    return f"dmimo-gym {results['package_version']}, benchmark suite {results['suite_version']}"
-
-
-def _percent(value: float) -> str:
-    return f"{value:z.2f}"
+def _mean_gap_percent(results: Results, label: str) -> float | None:
+    gaps = [score["gap_percent"] for score in results["results"][label].values()]
+    return None if None in gaps else statistics.fmean(gaps)

@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -23,6 +23,17 @@ class Seeds:
 
     Args:
         runs: A policy for each seed: a saved model, a training folder, a name or a live object.
+
+    Raises:
+        InputError: If `runs` is not a list of one or more single policies.
+
+    Examples:
+        >>> row = dmimo_gym.Seeds(["dcc", "strongest"])  # in place of "runs/a" and "runs/b"
+        >>> results = dmimo_gym.compare(
+        ...     {"mine": row}, scenario="small", drops=5, reference="dcc", progress=False
+        ... )
+        >>> results.per_seed["mine"]["reward"].shape
+        (2, 5)
     """
 
     def __init__(self, runs: Iterable[Any]) -> None:
@@ -66,10 +77,10 @@ class Run:
 Contestants = dict[str, tuple[Run, ...]]
 
 
-def make_contestants(policies: Any) -> Contestants:
+def make_contestants(policies: Any, run_of: Callable[[Any], Run] = Run.of) -> Contestants:
     """Label a policy, a list of them, or a dict of them by label."""
     if isinstance(policies, Mapping):
-        return {str(label): _runs(policy) for label, policy in policies.items()}
+        return {str(label): tuple(map(run_of, _names(one))) for label, one in policies.items()}
     if isinstance(policies, str) or not isinstance(policies, Sequence):
         policies = [policies]
     given: dict[str, Any] = {}
@@ -85,7 +96,7 @@ def make_contestants(policies: Any) -> Contestants:
                 copies += 1
                 label = f"{stem} {copies}"
         given[label] = policy
-    return {label: _runs(policy) for label, policy in given.items()}
+    return {label: tuple(map(run_of, _names(one))) for label, one in given.items()}
 
 
 def split_label(word: str | os.PathLike[str]) -> tuple[str, Any]:
@@ -125,10 +136,6 @@ def repeated_runs(contestants: Contestants) -> list[str]:
         for label, runs in contestants.items()
         if len({run.sha256 or run.name or id(run.policy) for run in runs}) < len(runs)
     ]
-
-
-def _runs(policy: Any) -> tuple[Run, ...]:
-    return tuple(map(Run.of, _names(policy)))
 
 
 def _names(policy: Any) -> tuple[Any, ...]:

@@ -26,6 +26,7 @@ from dmimo_gym.importing import import_reference
 from dmimo_gym.model.network import fingerprint
 from dmimo_gym.policies.base import kind_of
 from dmimo_gym.policies.registry import reference_of
+from dmimo_gym.policies.score_warnings import other_task_notes
 from dmimo_gym.version import __version__
 
 MAX_DROPS = 1_000_000
@@ -39,6 +40,7 @@ class Trial(NamedTuple):
     failures: dict[str, Failure]
     warnings: list[str]
     kinds: dict[str, str]
+    other_task_notes: dict[str, list[str]]  # the warnings that it was made for another task
 
 
 @dataclass(frozen=True)
@@ -105,7 +107,7 @@ class Plan:
     def try_policies(self, misfits_raise: bool = True) -> Trial:
         """Build each policy. Raise for a user's mistake, and return all else that is found."""
         task = self.task.with_networks(self.task.networks[: self.drops])
-        trial = Trial({}, {}, _repeated_networks(task) + repeated_runs(self.contestants), {})
+        trial = Trial({}, {}, _repeated_networks(task) + repeated_runs(self.contestants), {}, {})
         if task.scenario.runs_own_code:  # a faulty goal is no policy's failure
             env = make_env(task)
             env.reset(seed=self.first_seed)
@@ -117,6 +119,8 @@ class Plan:
                     policy = referee.build(name, run.policy)
                     trial.warnings.extend(run.warnings(name, policy, task))
                     trial.kinds[label] = kind_of(policy)
+                    notes = other_task_notes(name, policy, task)
+                    trial.other_task_notes.setdefault(label, []).extend(notes)
                 except MissingExtraError:
                     raise
                 except InputError as error:

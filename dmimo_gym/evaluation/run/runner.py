@@ -74,6 +74,7 @@ def empty_comparison(
         warnings=trial.warnings,
         kinds=trial.kinds,
         _failures=trial.failures,
+        _other_task_notes=trial.other_task_notes,
     )
 
 

@@ -11,15 +11,16 @@ from typer import Argument, Option
 
 from dmimo_gym import InputError, policy_names, terminal
 from dmimo_gym.cli import options as shared
-from dmimo_gym.cli.benchmark import AllOption, LeaveOutOption, TasksOption
+from dmimo_gym.cli.benchmark import AllOption, LeaveOutOption, SuiteOption, TasksOption
 from dmimo_gym.errors import check_integer, check_number
 from dmimo_gym.evaluation.benchmark import run, solutions
 from dmimo_gym.evaluation.benchmark.replay import Replayer
 from dmimo_gym.evaluation.benchmark.solutions import Solutions, Solved
-from dmimo_gym.evaluation.benchmark.suite import SuiteTask, chosen_tasks
+from dmimo_gym.evaluation.benchmark.suite import SUITE, SuiteTask, chosen_tasks
 from dmimo_gym.evaluation.run.contestants import Contestants, make_contestants
 from dmimo_gym.evaluation.run.runner import RunOptions, open_runner
 from dmimo_gym.evaluation.workers import Workers, open_workers
+from dmimo_gym.model.scenario import EXACT_REPORTS
 from dmimo_gym.storage import locked
 from dmimo_solvers.best_known.attempts import Attempt, attempt_better
 
@@ -38,6 +39,7 @@ def best_known(
         Option(help="Better solutions to fold in: a file, or a benchmark's folder. Repeatable."),
     ] = None,
     tasks: TasksOption = None,
+    suite: SuiteOption = None,
     attempts: Annotated[
         int | None, Option(help="Search until each network has had so many attempts in all.")
     ] = None,
@@ -49,7 +51,7 @@ def best_known(
     ] = None,
 ) -> None:
     """Improve the benchmark's best known solutions. It can be stopped, and run again to go on."""
-    entries, kept = chosen_tasks(tasks or None), folder or solutions.SHIPPED
+    entries, kept = chosen_tasks(tasks or None, suite), folder or solutions.SHIPPED
     contestants = make_contestants([*(policies or []), *(policy_names() if everything else [])])
     left_out = run.left_out_pairs(leave_out or (), contestants)
     budget = _Budget.of(attempts, minutes, restarts)
@@ -62,6 +64,7 @@ def best_known(
             for task, some in offered:
                 if task.name == entry.name:
                     record.offer(Replayer(entry).rescored(some).items())
+            record.offer(_with_true_gains(entry, kept))
             if contestants:
                 _fold_in(record, contestants, left_out, jobs)
             if len(record.best) < entry.networks:
@@ -119,6 +122,16 @@ def _files_in(path: Path) -> Iterator[Path]:
         yield path
     else:
         yield from sorted([*path.glob("*.npz"), *path.glob(f"{run.BETTER}/*.npz")])
+
+
+def _with_true_gains(entry: SuiteTask, folder: Path) -> Iterator[tuple[int, Solved]]:
+    """Under imperfect reports, yield the solutions of the same task with exact ones."""
+    exact = entry.task.with_scenario(entry.task.scenario.replace(**EXACT_REPORTS))
+    for twin in SUITE.values():
+        if twin.task == exact != entry.task and (folder / f"{twin.name}.npz").exists():
+            replayer = Replayer(entry)
+            for number, solved in solutions.read_best_known(twin, folder).items():
+                yield number, replayer.play(number, solved.decisions, solved.found_by)
 
 
 def _fold_in(record: _Record, contestants: Contestants, left_out: run.LeftOut, jobs: int) -> None:

@@ -18,7 +18,7 @@ from dmimo_solvers.local_search.climber import Climber
 from dmimo_solvers.local_search.point import SearchSpace
 from dmimo_solvers.problem import Problem
 
-_EFFORT = Effort(rounds=4)
+ROUNDS = 4
 
 
 class _Backlogged(Problem):
@@ -38,10 +38,14 @@ class MaxWeight:
 
     Args:
         softness: Over how many bit/s/Hz the corner at an empty queue is rounded.
+        rounds: The most rounds of a link step and a power step.
     """
 
-    def __init__(self, scenario: Scenario, queue_exponent: float, softness: float) -> None:
+    def __init__(
+        self, scenario: Scenario, queue_exponent: float, softness: float, rounds: int = ROUNDS
+    ) -> None:
         self._scenario = scenario.replace(min_se=0.0, link_penalty=0.0)
+        self._effort = Effort(rounds=rounds)
         self._exponent, self._softness = queue_exponent, softness
 
     def serve(self, scene: Scene, wanted: Flags) -> Singles:
@@ -66,7 +70,7 @@ class MaxWeight:
         space = SearchSpace(
             problem, *parts, power, problem.ranked_aps(power), np.zeros(links.shape)
         )
-        best = Climber().climb(space.point(links, power), _EFFORT)
+        best = Climber().climb(space.point(links, power), self._effort)
         return best.links, best.power
 
     def _goal(self, needed_se: Floats) -> Goal:

@@ -14,7 +14,7 @@ from dmimo_gym.policies.base import OPTIMISER
 from dmimo_gym.policies.sleeping import SleepPolicy
 from dmimo_solvers import task_notes
 from dmimo_solvers.traffic.coverage import extra_aps, fixed_set
-from dmimo_solvers.traffic.max_weight import MaxWeight
+from dmimo_solvers.traffic.max_weight import ROUNDS, MaxWeight
 from dmimo_solvers.traffic.tuned import OPTIONS, nearest_tuning
 
 
@@ -25,16 +25,19 @@ class MaxWeightPolicy(SleepPolicy):
 
     Args:
         serving: "max-weight", or "quick" for the faster rule of `SleepOnly`.
+        rounds: The most rounds of a link step and a power step. Fewer are faster.
     """
 
     kind = OPTIMISER
     name: ClassVar[str] = "max-weight"
     option_names: ClassVar[tuple[str, ...]] = ("queue_exponent", "softness")
 
-    def __init__(self, env: Any, serving: str = "max-weight", **given: float) -> None:
+    def __init__(
+        self, env: Any, serving: str = "max-weight", rounds: int = ROUNDS, **given: float
+    ) -> None:
         super().__init__(env)
         check_choices("serving", [serving], ["max-weight", "quick"])
-        check_choices(f"option of {self.name}", given, [*self.option_names, "serving"])
+        check_choices(f"option of {self.name}", given, [*self.option_names, "serving", "rounds"])
         if reason := self.cannot_play(self._built_for):
             raise InputError(f"{self.name} refuses this task: {reason}")
         self._tuned_for, tuned = nearest_tuning(self.name, self._built_for)
@@ -42,7 +45,9 @@ class MaxWeightPolicy(SleepPolicy):
         self.options = {name: _checked(name, value) for name, value in (tuned | given).items()}
         weights = self.options["queue_exponent"], self.options["softness"]
         self._quick = serving == "quick"
-        self._serve = serve if self._quick else MaxWeight(self.layout.scenario, *weights).serve
+        rounds = check_integer("rounds", rounds, 1, 100)
+        full = MaxWeight(self.layout.scenario, *weights, rounds)
+        self._serve = serve if self._quick else full.serve
 
     def task_notes(self, task: Task) -> list[str]:
         """Say how `task` differs from what this policy was made and tuned for."""

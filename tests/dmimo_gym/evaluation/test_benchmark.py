@@ -9,10 +9,15 @@ import pytest
 from support import stored_records, untimed
 
 import dmimo_gym
+from dmimo_agents.policies import SHIPPED as SHIPPED_AGENTS
 from dmimo_gym import InputError, Seeds, benchmark
+from dmimo_gym.envs.ids import BUSY, TRAFFIC_ID
+from dmimo_gym.envs.processes.queues import Queues
+from dmimo_gym.envs.task import make_task
+from dmimo_gym.envs.world import World
 from dmimo_gym.evaluation.benchmark import solutions
 from dmimo_gym.evaluation.benchmark.replay import Replayer
-from dmimo_gym.evaluation.benchmark.suite import FIRST_SEED, PAPER_SETTINGS, SUITE
+from dmimo_gym.evaluation.benchmark.suite import FIRST_SEED, PAPER_SETTINGS, SUITE, chosen_tasks
 from dmimo_gym.model.scenario import NAMED_SCENARIOS, SCENARIO_FIELDS
 
 OVERLOADED = SUITE["overloaded"]
@@ -34,13 +39,17 @@ def change_network_3(known, change):
 def test_the_suite_writes_out_every_setting_of_the_scenarios_that_it_is_named_after():
     assert set(PAPER_SETTINGS) == set(SCENARIO_FIELDS)
     for name, entry in SUITE.items():
-        assert entry.task.scenario == NAMED_SCENARIOS.get(name, NAMED_SCENARIOS["paper"])
+        scenario = name.removeprefix("downlink-")
+        assert entry.task.scenario == NAMED_SCENARIOS.get(scenario, NAMED_SCENARIOS["paper"])
+    assert SUITE["sleep"].task == make_task(TRAFFIC_ID)
+    assert SUITE["busy"].task == make_task(TRAFFIC_ID, **BUSY)
     assert sum(path.stat().st_size for path in solutions.SHIPPED.iterdir()) < 2e6
 
 
-@pytest.mark.parametrize("entry", SUITE.values(), ids=SUITE)
-def test_each_stored_decision_is_legal_and_earns_what_is_stated(entry):
+@pytest.mark.parametrize("name", [name for name in SUITE if name not in ("sleep", "busy")])
+def test_each_stored_decision_is_legal_and_earns_what_is_stated(name):
     """The model scores them here, without the environment's actions that the benchmark uses."""
+    entry = SUITE[name]
     task, best = entry.task, solutions.read_best_known(entry)
     env = gym.make(task.env_id, **task.env_keywords()).unwrapped
     for number, solved in best.items():
@@ -48,14 +57,82 @@ def test_each_stored_decision_is_legal_and_earns_what_is_stated(entry):
         rewards, last = [], solved.decisions[0].association
         for association, power, pilots in solved.decisions:
             assert task.choose_pilots or pilots.tolist() == env.network.pilots.tolist()
-            network = env.network.replace(scenario=task.scenario, pilots=pilots)
-            rewards.append(network.evaluate(association, power).reward)  # which refuses the illegal
+            network = env.true_network.replace(scenario=task.scenario, pilots=pilots)
+            if task.downlink:  # either refuses what is illegal
+                rewards.append(network.evaluate_downlink(power).reward)
+            else:
+                rewards.append(network.evaluate(association, power).reward)
             if task.mobility:
                 rewards[-1] -= task.mobility.handover_cost * np.sum(association & ~last)
                 env.step(np.zeros(env.action_space.shape))
                 last = association
         assert np.mean(rewards) == pytest.approx(solved.reward, rel=1e-5, abs=1e-4)
     assert len(Replayer(entry).rescored(best)) == entry.networks
+
+
+@pytest.mark.parametrize("name", ["sleep", "busy"])
+def test_a_stored_episode_of_traffic_costs_what_a_plain_loop_says(name):
+    entry, best = SUITE[name], solutions.read_best_known(SUITE[name])
+    assert list(Replayer(entry).rescored({n: best[n] for n in (0, 1, 19)})) == [0, 1, 19]
+    env = gym.make(TRAFFIC_ID, **entry.task.env_keywords()).unwrapped
+    env.reset(seed=FIRST_SEED + 1)
+    decisions, silence = best[1].decisions, -np.ones(env.action_space.shape)
+    arrived = np.diff([env.step(silence)[4]["queue_mbit"] for _ in decisions], axis=0, prepend=0)
+    settings, queue_mbit, costs = entry.task.settings, 0, []
+    for step, (links, power, _) in enumerate(decisions):
+        outcome = env.network.evaluate(links, power)
+        queue_mbit = np.maximum(queue_mbit + arrived[step] - 20 * 0.01 * outcome.se, 0)
+        soon = [one.association for one in decisions[step : step + settings["wake_steps"] + 1]]
+        waking = np.any(soon, axis=(0, 2)).sum() - links.any(axis=1).sum()
+        watts = outcome.power_w + waking * (4 * 0.2 + 0.825)
+        delay_ms = 1000 * queue_mbit.mean() / settings["load_mbps"]
+        costs.append(delay_ms + settings["energy_price"] * watts)
+    assert np.mean(costs) == pytest.approx(-best[1].reward) == pytest.approx(best[1].utility)
+
+
+def test_a_run_notices_one_file_that_comes_a_step_late(monkeypatch):
+    entry, drawn, held = SUITE["sleep"], Queues._arrivals_mbit, []
+
+    def late(self, world):
+        arrivals = drawn(self, world)
+        if world.steps.item() >= 100 and not held and arrivals.any():
+            held.append(arrivals)
+            return 0 * arrivals
+        if len(held) == 1:
+            held.append(None)
+            return arrivals + held[0]
+        return arrivals
+
+    monkeypatch.setattr(Queues, "_arrivals_mbit", late)
+    with pytest.raises(InputError, match="network 0 of sleep is not that of suite 2"):
+        Replayer(entry).rescored(solutions.read_best_known(entry))
+
+
+def test_a_run_notices_other_errors_in_the_reports(monkeypatch):
+    own_rngs = World.own_rngs
+    monkeypatch.setattr(World, "own_rngs", lambda world, name: own_rngs(world, f"other {name}"))
+    with pytest.raises(InputError, match="network 0 of reports is not that of suite 2"):
+        benchmark("dcc", "reports")
+
+
+def test_a_released_command_runs_suite_1_and_a_new_task_selects_suite_2(dmimo):
+    assert [len(chosen_tasks(None, suite)) for suite in (None, 1, 2)] == [11, 11, 16]
+    assert "--suite 2" in dmimo("benchmark random --tasks overloaded").out
+    results = benchmark("random", "busy,downlink", progress=False)
+    assert results.settings["suite_version"] == 2 and "--suite 2" in results.command
+    busy, best = results.summary()["random"]["busy"], results.to_dict()["best_known"]["busy"]
+    assert busy["gap_percent"] == pytest.approx(100 * (busy["reward"] / best["reward"] - 1))
+    assert busy["share_below_qos"] is None
+    assert "knowing the future" in str(results) and "(best policy: " in str(results)
+
+
+def test_a_row_may_have_a_model_for_each_task(dmimo, tmp_path):
+    shutil.copy(SHIPPED_AGENTS / "graph.safetensors", tmp_path / "overloaded.safetensors")
+    ran = dmimo("benchmark mine={task}.safetensors graph --tasks overloaded,capped --json").json
+    mine, graph = ran["results"].values()
+    assert mine["overloaded"]["reward"] == graph["overloaded"]["reward"]
+    assert mine["capped"]["status"] == "left out" and not mine["overloaded"]["made_for_task"]
+    assert ran["own"] == ["mine"] and list(ran["model_sha256"]["mine"]) == ["overloaded"]
 
 
 def test_the_gap_can_be_recomputed_by_hand(dmimo):
@@ -74,20 +151,22 @@ def test_the_gap_can_be_recomputed_by_hand(dmimo):
 
 
 def test_jobs_and_a_resumed_run_give_the_same_figures(dmimo, tmp_path):
-    words = "benchmark random --tasks overloaded,pilots --json --out run --resume"
+    words = "benchmark random --tasks overloaded,downlink --json --out run --resume"
     whole, records = dmimo(words).json, stored_records(tmp_path / "run" / "overloaded")
     assert json.loads((tmp_path / "run" / "results.json").read_text()) == whole
-    assert dmimo_gym.load_results("run/pilots").summary()["random"]["reward"] == pytest.approx(
-        whole["results"]["random"]["pilots"]["reward"]
+    assert dmimo_gym.load_results("run/downlink").summary()["random"]["reward"] == pytest.approx(
+        whole["results"]["random"]["downlink"]["reward"]
     )
+    loaded = dmimo_gym.load_results("run")
+    assert loaded.to_dict() == whole and list(loaded.best_known) == list(loaded.comparisons)
     for name in ("gaps.pdf", "gap_against_time.png", "gaps.tex", "table.csv", "report.html"):
         (tmp_path / "run" / name).unlink()
-    shutil.rmtree(tmp_path / "run" / "pilots")  # as a kill in the first task leaves it
+    shutil.rmtree(tmp_path / "run" / "downlink")  # as a kill in the first task leaves it
     journal = tmp_path / "run" / "overloaded" / "drops.jsonl"
     journal.write_bytes(journal.read_bytes()[: journal.stat().st_size // 3])
     assert untimed(dmimo(words, "--jobs", 2).json) == untimed(whole)
     assert stored_records(tmp_path / "run" / "overloaded") == records
-    dmimo(words.replace(",pilots", "")).assert_refused("tasks was")
+    dmimo(words.replace("overloaded,", "")).assert_refused("tasks was")
 
 
 def test_who_did_not_play_is_listed_in_the_tables_and_the_leaderboard(dmimo, tmp_path):
@@ -108,8 +187,10 @@ def test_who_did_not_play_is_listed_in_the_tables_and_the_leaderboard(dmimo, tmp
     assert dmimo("leaderboard stored.json --out page.md").status == 0
     page = (tmp_path / "page.md").read_text("utf-8")
     gap = results.summary()["dcc"]["overloaded"]["gap_percent"]
-    assert f"| dcc | left out | {gap:.2f} | - |" in page and "| a&#124;b | cannot play |" in page
-    assert "Learning is behind on overloaded." in page
+    assert f"{gap:.2f} [" in page and "- Left out: dcc." in page
+    assert "On paper: a\\|b cannot play" in page
+    assert "a\\|b is ahead on 0 of 1 task, ties on 0 and is behind on 1." in page
+    assert "(page.png)" in page and (tmp_path / "page.png").exists() and "&#" not in page
     dmimo("leaderboard stored.json --out page.md").assert_refused("--overwrite")
 
 
@@ -157,7 +238,7 @@ def test_a_policy_says_what_it_is_and_what_it_cannot_play():
     results = benchmark({"mine": Picky(), "random": "random"}, "overloaded,capped")
     statuses = [score["status"] for score in results.summary()["mine"].values()]
     assert statuses == ["played", "cannot play"]
-    assert "mine cannot play: mine refuses this task: it has no cap" in str(results)
+    assert "mine cannot play: it has no cap" in str(results)
     assert results.to_dict()["kinds"] == {"mine": "rule", "random": "rule"}
 
 
@@ -197,6 +278,9 @@ def test_missing_or_damaged_solutions_are_never_made_anew(known):
         ("benchmark nowhere:make --tasks overloaded", ["nowhere"]),
         ("benchmark dcc --leave-out dcc", ["POLICY@TASK"]),
         ("benchmark dcc --leave-out fp@large", ["'fp'"]),
+        ("benchmark dcc --suite 3", ["suite", "2"]),
+        ("benchmark dcc --suite 1 --tasks sleep", ["--suite 2"]),
+        ("benchmark runs/{task} --tasks paper", ["no saved model", "paper"]),
         ("leaderboard .", ["results.json"]),
     ],
 )
