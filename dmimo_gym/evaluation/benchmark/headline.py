@@ -90,6 +90,8 @@ class Headline(NamedTuple):
         ]
         if self.own is None and (bare := [row.task for row in self.standings if not row.learned]):
             found.append(f"No learned policy here was made for {remarks.listed(bare)}.")
+        if any(row.agent and "lead_intervals" not in row.agent.score for row in self.standings):
+            found.append("This file holds no paired intervals, so these are bounds on them.")
         shown = [entry for row in self.standings for entry in _shown(row)]
         if published := sorted({entry.name for entry in shown if entry.is_published}):
             found.append(

@@ -59,7 +59,7 @@ def _tuned(policy: str, task: Task, seeds: Sequence[int], aps_only: bool) -> dic
     def reward(serving: str, *values: float) -> float:
         own = seeds if serving == "quick" else seeds[: -(-len(seeds) // _SLOWER)]
         played.append(len(own))
-        given = dict(zip(build.option_names, values, strict=True))
+        given: dict[str, Any] = dict(zip(build.option_names, values, strict=True))
         batches = (own[start : start + _BATCH] for start in range(0, len(own), _BATCH))
         each = [mean_rewards(task, build(env, serving, **given), batch) for batch in batches]
         return float(np.concatenate(each).mean())

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from dmimo_gym.arrays import Flags, Floats
+from dmimo_gym.envs.directions import UPLINK
 from dmimo_gym.envs.simulator import ONLY
 from dmimo_gym.envs.task import task_of
 from dmimo_gym.envs.turns.env import DistMIMOTurnsEnv
@@ -41,7 +42,7 @@ class TurnsStart(NetworkPolicy):
         9.3
     """
 
-    kind = RULE
+    kind, directions = RULE, (UPLINK,)
 
     def __init__(self, env: Any) -> None:
         super().__init__(env, lambda network: _decision(_started(network, TurnSettings())))
