@@ -39,12 +39,14 @@ class UnsettledError(InputError):
 
 def find_offers(outcome: Outcome, answers: Sequence[Keywords]) -> list[Offer]:
     """Try the answers, and those to the questions that follow, and return two that end well."""
+    tried: list[Keywords] = [{}]
 
     def follow(answers: Sequence[Keywords], said: Keywords, depth: int) -> Iterator[Offer]:
         begun = []
         for answer in answers[: _MOST_QUESTIONS - depth]:
-            if (keywords := said | answer) == said:
+            if (keywords := said | answer) in tried:
                 continue
+            tried.append(keywords)
             if isinstance(result := outcome(keywords), str):
                 yield Offer(keywords, result)
             else:  # one for each answer to this question, before any second one

@@ -128,9 +128,8 @@ def _read_saved(variables: dict[str, Variable], flags: Flags, scenario: Scenario
     filled: dict[str, Any] = as_saved | {"pilots": "pilots", "pilots_from_zero": True} | given
     gains = {name: one for name, one in variables.items() if name in ("gain", "pilots")}
     reading = interpret(gains, replace(flags, **filled), scenario)
-    if reading.error or any(
-        given[name] != as_saved.get(name) for name in given.keys() - {"pilots"}
-    ):
+    is_changed = any(given[name] != as_saved.get(name) for name in given.keys() - {"pilots"})
+    if reading.error or is_changed:
         reading.record.warn(*warnings)
         return reading
     reading.networks = saved.with_saved_details(reading.networks, variables)
@@ -147,10 +146,8 @@ def _summary(reading: Reading) -> str:
     parts = [reading.size, *(f"warning: {warning}" for warning in record.warnings)]
     for topic, value, basis, reason in record.choices:
         if topic == "layout":
-            if value != "a matrix":
-                parts.append(f"read {value}")
-            if reason.startswith(("took", "left")):
-                parts.append(reason)
+            parts += [f"read {value}"] if value != "a matrix" else []
+            parts += [reason] if reason.startswith(("took", "left")) else []
         elif topic == "pilots" and value.startswith("assigned"):
             parts.append(f"{scenario.pilot_length} pilots {value}")
         elif basis == "evidence":

@@ -109,7 +109,9 @@ def saved_scenario(
                 if name in fields:
                     continue
                 if obstacle := _obstacle(reference, trust_code):
-                    warnings.append(_lacking(name, reference, obstacle))
+                    effect = "so rewards differ" if name == "goal" else "but changes no stored drop"
+                    stand_in = f"{getattr(Scenario, name)} stands in, {effect}"
+                    warnings.append(f"its {name} is {reference}, {obstacle}: {stand_in}")
                 else:
                     stored[name] = reference
         return Scenario(**stored), warnings
@@ -127,15 +129,6 @@ def _obstacle(reference: str, trust_code: bool) -> str | None:
     except Exception as error:  # whatever the user's module raises
         return f"which cannot be imported ({error})"
     return None
-
-
-def _lacking(name: str, reference: str, obstacle: str) -> str:
-    effect = (
-        "so rewards differ from those it was saved with"
-        if name == "goal"
-        else "and the stored gains and pilots are unchanged"
-    )
-    return f"its {name} is {reference}, {obstacle}: {getattr(Scenario, name)} stands in, {effect}"
 
 
 def with_saved_details(networks: list[Network], variables: Mapping[str, Variable]) -> list[Network]:

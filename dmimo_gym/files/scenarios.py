@@ -8,7 +8,7 @@ from typing import Any
 
 from dmimo_gym.errors import InputError, check_choices, unknown_choice
 from dmimo_gym.files.positions import read_positions_m
-from dmimo_gym.files.text import check_file, read_text
+from dmimo_gym.files.text import check_file, decode
 from dmimo_gym.model.scenario import NAMED_SCENARIOS, SCENARIO_FIELDS, Scenario
 from dmimo_gym.storage import PathLike, check_version
 
@@ -47,10 +47,11 @@ def load_scenario(scenario: ScenarioLike = None, **fields: Any) -> Scenario:
     if isinstance(scenario, Mapping):
         scenario = Scenario(**_resolved(scenario, Path()))
     if not isinstance(scenario, Scenario):
-        if not isinstance(scenario, str | os.PathLike) or not _looks_like_file(Path(scenario)):
+        name = os.fspath(scenario) if isinstance(scenario, str | os.PathLike) else ""
+        if not (name.lower().endswith(".toml") or os.path.isfile(name)):
             raise unknown_choice("scenario", scenario, [*NAMED_SCENARIOS, "or a .toml file"])
         try:
-            base, stated = _read_toml(Path(scenario))
+            base, stated = _read_toml(Path(name))
             scenario = base.replace(**stated)
         except (InputError, OSError) as error:
             raise InputError(f"{scenario}: {error}") from None
@@ -70,15 +71,11 @@ def _resolved(fields: Mapping[str, Any], folder: Path) -> dict[str, Any]:
     return values
 
 
-def _looks_like_file(path: Path) -> bool:
-    return path.suffix.lower() == ".toml" or os.path.isfile(path)
-
-
 def _read_toml(path: Path) -> tuple[Scenario, dict[str, Any]]:
     """Return the named scenario on which a file builds, and the fields that it states."""
     check_file(path, _MAX_BYTES)
     try:
-        content = tomllib.loads(read_text(path))
+        content = tomllib.loads(decode(path)[0])
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"not valid TOML: {error}") from None
     if not content:

@@ -22,13 +22,8 @@ def check_file(path: Path, max_bytes: int) -> None:
         raise InputError(f"{size / 1e6:,.0f} MB is past the limit of {max_bytes / 1e6:,.0f} MB")
 
 
-def read_text(path: Path) -> str:
-    """Return the file's text with plain newlines and no byte-order mark."""
-    return decode(path)[0]
-
-
 def decode(path: Path) -> tuple[str, str | None]:
-    """Return the text as `read_text` does, and its encoding if that had to be guessed."""
+    """Return the text with plain newlines and no byte-order mark, and any guessed encoding."""
     raw, guessed = path.read_bytes(), None
     encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), None)
     head = raw[:4096]

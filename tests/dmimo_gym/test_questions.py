@@ -72,7 +72,7 @@ def renamed(rows, columns):
 
 
 WITH_OUTLIER = np.where(np.arange(70).reshape(14, 5) == 7, 41, GAIN * 1e4)
-SPACED = LINKS.rename(dict(zip(APS, ["Old town hall", "Depot", *"ABCDEFGHIJKL"], strict=True)))
+SPACED = LINKS.rename(dict(zip(APS, ["Old town hall", "Site 1 2", *"ABCDEFGHIJKL"], strict=True)))
 READ = {  # a file, how it is written, its gains, and flags
     "points.csv": (renamed("Point ", "TX"), GAIN, ""),
     "map.npz": (lambda p: np.savez(p, gain=MAP.reshape(3, 4, 3), c=np.dstack([X, Y])), MAP, ""),
@@ -111,6 +111,8 @@ READ = {  # a file, how it is written, its gains, and flags
     ),
 }
 PARTS = np.stack([PATHS.real, PATHS.imag], -1)[:, :, :, 0] / np.sqrt(0.6)
+OFFSETS_M = np.mgrid[:300:25, :300:30][:, None] - APS_M[:3].T[..., None, None]
+SMOOTH = 1e-4 * (np.hypot(*OFFSETS_M) + 9) ** -3.5
 ASKED = {  # a file, how it is written, its gains, and words of the cause
     "cir.npz": (cir, GAIN, "a (5, 1, 14, 2, 3, 1)"),
     "my route's $RSRP.csv": ((TABLE + 20).to_csv, GAIN, "the file's name"),
@@ -120,8 +122,10 @@ ASKED = {  # a file, how it is written, its gains, and words of the cause
         "unlike quantities",
     ),
     "features.npy": (lambda p: np.save(p, np.dstack([DISTANCE_M, DB])), GAIN, "unlike quantities"),
+    "map.npy": (lambda p: np.save(p, SMOOTH), SMOOTH.reshape(3, -1), "a map's"),
     "by_tx.csv": (renamed("MP", "TX"), GAIN, "transmitters"),
     "cells.mat": (lambda p: savemat(p, {"H": cells(PATHS[..., 0] / 0.6**0.5)}), GAIN, "--axes"),
+    "real_cells.mat": (lambda p: savemat(p, {"g": cells(np.dstack([GAIN] * 3))}), GAIN, "--axes"),
     "re_im.npy": (lambda p: np.save(p, PARTS), GAIN, "complex channels"),
     "100.csv": (TABLE.mask(ABSENT, 100).to_csv, GAIN * ~ABSENT, "the value 100"),
     "mixed.csv": (
@@ -212,6 +216,7 @@ def test_a_wrong_flag_is_named(dmimo, flags, cause):
     ("name", "write", "cause"),
     [
         ("g.csv", lambda p: p.write_text("AP,UE 1,UE 2,UE 3\n"), "no table of numbers"),
+        ("g.csv", lambda p: p.write_text("AP,1,2,3\n"), "no table of numbers"),
         ("h.npy", lambda p: np.save(p, np.zeros((4, 6), complex)), "every channel is zero"),
         ("distances.npy", lambda p: np.save(p, DISTANCE_M / 9 + 80), "distances, by"),
         ("a.npy", lambda p: np.save(p, DISTANCE_M + 20), "distances"),

@@ -30,9 +30,8 @@ def read_variables(path: Path) -> Variables:
     except (InputError, MissingExtraError, MemoryError):
         raise
     except Exception as error:  # each library has errors of its own for a damaged file
-        raise InputError(
-            f"damaged, cut short or unreadable ({type(error).__name__}: {error})"
-        ) from None
+        cause = f"{type(error).__name__}: {error}"
+        raise InputError(f"damaged, cut short or unreadable ({cause})") from None
 
 
 def _read_by_format(path: Path) -> Variables:
@@ -84,11 +83,7 @@ def _read_text(path: Path) -> Variables:
         variables = json_text.read_json(text)
     else:
         variables = {"": read_delimited(text)}
-    if guessed:
-        warning = (
-            f"the text is not UTF-8, so its encoding was guessed to be {guessed} and labels may "
-            "be garbled: save it as UTF-8"
-        )
-        for variable in variables.values():
-            variable.warnings += (warning,)
+    warning = f"its encoding was guessed to be {guessed}: if labels are garbled, save it as UTF-8"
+    for variable in variables.values() if guessed else ():
+        variable.warnings += (warning,)
     return variables

@@ -79,17 +79,16 @@ class Budget:
         """Add to the count, and refuse contents past the limits."""
         self.num_values += int(num_values)
         self.num_bytes += int(num_bytes)
-        check_size(self.num_values, self.num_bytes)
+        check_size(self.num_values)
+        if self.num_bytes > MAX_BYTES:
+            size_mb, limit_mb = self.num_bytes / 1e6, MAX_BYTES / 1e6
+            raise TooLargeError(f"unpacked, {size_mb:,.0f} MB is past the limit of {limit_mb:,.0f}")
 
 
-def check_size(num_values: int = 0, num_bytes: int = 0) -> None:
-    """Refuse contents past the limits."""
+def check_size(num_values: int) -> None:
+    """Refuse contents past the limit."""
     if num_values > MAX_VALUES:
         raise TooLargeError(f"{num_values:,} numbers are past the limit of {MAX_VALUES:,}")
-    if num_bytes > MAX_BYTES:
-        raise TooLargeError(
-            f"it unpacks to {num_bytes / 1e6:,.0f} MB, past the limit of {MAX_BYTES / 1e6:,.0f} MB"
-        )
 
 
 def flattened(tree: Any, drops_first: bool) -> dict[str, Variable]:

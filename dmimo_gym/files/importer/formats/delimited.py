@@ -34,10 +34,7 @@ def read_delimited(text: str) -> Variable:
     titles = [line for line in comments if not header.issuperset(re.findall(r"[^,;\s]+", line))]
     variable.caption = "\n".join([*titles, variable.caption]).strip()
     if has_factor:
-        variable.warnings += (
-            "applied the common factor of a printed matrix, in which weak links have lost digits "
-            "or become 0: save the variable itself",
-        )
+        variable.warnings += ("weak links lose digits in a printed matrix: save the variable",)
     return variable
 
 
@@ -92,10 +89,14 @@ def _delimiter(lines: list[str]) -> str | None:
     """Choose the delimiter that leaves the fewest numbers unsplit. None is whitespace."""
 
     def misfit(delimiter: str | None) -> int:
-        cells = (
-            cell.strip() for line in lines[len(lines) // 2 :] for cell in _split(line, delimiter)
-        )
-        return sum(bool(_UNSPLIT.search(cell)) for cell in cells if not _NUMBER.fullmatch(cell))
+        count = 0
+        for line in lines[len(lines) // 2 :]:
+            cells = _split(line, delimiter)
+            texts = [cell.strip() for cell in cells if not _NUMBER.fullmatch(cell)]
+            if len(texts) < len(cells):  # beside a number, "Site 1 2" is a label
+                texts = [text for text in texts if not re.fullmatch(r"[^\W\d][^,;|]*", text)]
+            count += sum(bool(_UNSPLIT.search(text)) for text in texts)
+        return count
 
     def usual(delimiter: str) -> bool:
         return sum(delimiter in line.rstrip("; ") for line in lines) >= len(lines) / 2
@@ -121,10 +122,8 @@ def _with_points(row: list[str], number: int) -> list[str]:
         if COMMA_NUMBER.fullmatch(cell):
             row[column] = cell.replace(",", ".")
         elif "." in cell and _NUMBER.fullmatch(cell) and column:
-            raise InputError(
-                f"row {number}, column {column + 1} holds {cell.strip()!r}, but other cells have "
-                "decimal commas: use one decimal mark, and no thousands separators"
-            )
+            place = f"row {number}, column {column + 1} holds {cell.strip()!r}"
+            raise InputError(f"{place}, but others have decimal commas: use one decimal mark")
     return row
 
 

@@ -33,6 +33,9 @@ def heading_rows(grid: Grid) -> np.ndarray:
         return headings
     last = np.flatnonzero(~headings)[-1]
     typical, labelled = grid.row(last), False
+    numbers = typical.numbers[~np.isnan(typical.numbers)]
+    if not last and len(numbers) > 1 and numbers[0] in range(10) and is_count(numbers - numbers[0]):
+        return np.ones_like(headings)  # a header such as "AP, 1, 2, 3", with nothing below
     for index in range(last):  # a title or a header may hold numbers too
         row = grid.row(index)
         if headings[index]:

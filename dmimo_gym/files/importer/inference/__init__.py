@@ -81,6 +81,8 @@ def _networks(reading: Reading, flags: Flags, scenario: Scenario) -> list[Networ
     pool = {name: _per_ue(array, gains, arranged) for name, array in pool.items()}
     scenario, pilots = choose_pilots(case, pool, gain, arranged.drops_first, scenario)
     labels: dict[str, Any] = {f"{role}_labels": arranged.labels(role) for role in ("ap", "ue")}
+    if any(len(set(names or ())) < len(names or ()) for names in labels.values()):
+        record.warn("APs or UEs share a label: if each row is a link, name its ids with --columns")
     return [Network(*drop, scenario, **labels) for drop in zip(gain, pilots, strict=True)]
 
 

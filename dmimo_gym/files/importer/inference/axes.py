@@ -64,7 +64,8 @@ def arrange(case: Case) -> Arranged:
     order = left[0] if len(left) == 1 else _by_convention(case, stack, left, told)
     for clue in axis_clues.objections(case):
         if order not in clue.allowed and (heeded := [o for o in left if o in clue.allowed]):
-            raise ask(f"{clue.reason}, which goes against convention", [*heeded, order])
+            as_map = [tuple(r if r == "ap" else "ue" for r in heeded[0])] * (not saved.layout)
+            raise ask(f"{clue.reason}, which goes against convention", [*as_map, *heeded, order])
     _explain(case, order, allowed, left, told, bool(stack))
     record.keywords["axes"] = ",".join(given or order[len(stack) :])
     return Arranged(case.gains, names if given else order, saved)
@@ -103,7 +104,8 @@ def _ask(case: Case, stack: Order, cause: str, orders: list[Order]) -> QuestionE
         names.insert(parts, "re_im")
     orders = sorted(orders, key=lambda order: "mean" in order)
     usual = tuple(name if name in ROLES else "mean" for name in names)
-    if case.gains.is_channel or ndim != len(shape) or ndim > 3:
+    in_cells = not case.gains.has_habit and not case.gains.layout
+    if case.gains.is_channel or in_cells or ndim != len(shape) or ndim > 3:
         orders.sort(key=lambda order: (order not in (usual, _swapped(usual)), order != usual))
     spare = [name if name not in ROLES else "other" for name in names]
     named = [[s if r == "mean" else r for r, s in zip(o, spare, strict=True)] for o in orders]
@@ -184,14 +186,14 @@ def _explain(
     of_aps, of_ues = case.axis_name(order.index("ap")), case.axis_name(order.index("ue"))
     where = f"{plural(num_aps, 'AP')} on {of_aps}, {plural(num_ues, 'UE')} on {of_ues}"
     record.choose("axes", where, how, why.get(how, usual))
-    odd = num_ues >= num_aps or num_ues == 1 or axis_clues.unread_words(case)
+    odd = num_ues >= num_aps or num_ues < 3 or axis_clues.unread_words(case)
     ambiguous = all(clue.ambiguous for clue in told)
     weak = only_a_hint or (ambiguous and (len(told) == 1 or num_ues >= num_aps))
     doubts = {"convention": odd, "evidence": weak and not _aps_first(order)}
-    if doubts.get(how) and num_aps * num_ues > 1:
+    if doubts.get(how) and case.gains.values.size > 1:
         rows, other = ("aps", "ues") if _aps_first(order) else ("ues", "aps")
         record.doubtful = {"rows": rows}, {"rows": other}
-        record.warn(f"little says that there are {where}: if it is not so, set --rows {other}")
+        record.warn(f"read {where}, on little evidence: see --rows {other}, --axes, --columns")
     counted = any(s.value == num_aps for s in counts(case.stated, "ap"))
     if len(shape) == 2 and num_aps > max(100, 20 * num_ues) and how != "flag" and not counted:
         record.warn("so many APs may be several drops: see --stacked-drops, or --axes drop,ap*ue")

@@ -159,8 +159,10 @@ def unread_words(case: Case) -> bool:
     """Return whether labels that were not understood, or a link's ends, may tell the order."""
     labelled = any(says(_end(a._replace(name="")), r"[^\W\d]+") for a in case.gains.axes[-2:])
     texts = " ".join([*case.texts, *map(_end, case.gains.axes), *case.others])
-    return labelled or says(
-        texts, rf"({vocabulary.TRANSMITTER}|{vocabulary.RECEIVER})(?! pow| pwr)"
+    return (
+        labelled
+        or bool(case.gains.skipped)
+        or says(texts, rf"({vocabulary.TRANSMITTER}|{vocabulary.RECEIVER})(?! pow| pwr)")
     )
 
 

@@ -100,11 +100,6 @@ class Statement(NamedTuple):
     value: float
 
     @property
-    def is_count(self) -> bool:
-        """Whether it could count something."""
-        return self.value >= 1 and self.value.is_integer()
-
-    @property
     def is_ambiguous(self) -> bool:
         """Whether its name, such as `M` or `N_AP`, is also used for the number of antennas."""
         return len(self.name) == 1 or says(self.name, r"^n (ap|bs|ue|ms)$")
@@ -180,12 +175,14 @@ def statements(arrays: Iterable[Array], caption: str) -> list[Statement]:
 
 def counts(stated: Iterable[Statement], role: str) -> list[Statement]:
     """Return the counts of "ap", "ue", "drop" or "mean", which stands for antennas."""
-    return [s for s in stated if counted_role(s.name) == role and s.is_count]
+    return [
+        s for s in stated if counted_role(s.name) == role and s.value > 0 and s.value.is_integer()
+    ]
 
 
 def pilot_lengths(stated: Iterable[Statement], coherence_length: int) -> list[Statement]:
     """Return the statements of the pilots' length. A bare `tau` may be the coherence length."""
-    whole = [s for s in stated if s.is_count]
+    whole = [s for s in stated if s.value > 0 and s.value.is_integer()]
     bare = [s for s in whole if s.name.lower() == "tau" and s.value < coherence_length / 2]
     return [s for s in whole if says(s.name, _PILOT_LENGTH)] or bare
 
@@ -204,9 +201,8 @@ def transmit_powers(stated: Iterable[Statement], text: str) -> Iterator[tuple[st
 
 def is_stated_number(name: str) -> bool:
     """Return whether a label, in a sheet of settings, is one of the names that are read here."""
-    if len(name) == 1:
-        return name in ("M", "K")
-    return bool(counted_role(name) or says(name, f"{_PILOT_LENGTH}|{_TRANSMIT}"))
+    is_known = bool(counted_role(name) or says(name, f"{_PILOT_LENGTH}|{_TRANSMIT}"))
+    return is_known and name not in ("L", "U")  # which may as well be a row's label
 
 
 def _in_mw(value: float, unit: str) -> float:

@@ -42,16 +42,15 @@ def sort_columns(
         keys += [found for found in map(key, ids) if found.role not in roles]
     if len(values) < 5 and (first_repeat(keys) if keys else spare):  # other columns are ids too
         of_point = [c for c in spare if vocabulary.is_point(header[c])]
-        more: dict[tuple[int, ...], Key] = {
-            (c,): key(c) for c in spare or values[:-1] if c not in of_point
-        }
-        more = {c: one for c, one in more.items() if 2 * len(one.labels) <= len(cells)}
+        more = [(key(c), [c]) for c in spare or values[:-1] if c not in of_point]
+        more = [(one, some) for one, some in more if 2 * len(one.labels) <= len(cells)]
         if of_point and all(key.role != "ue" for key in keys):
-            more[*of_point] = merged("point", list(map(key, of_point)))
-        needed = fewest(keys, list(more.values()))
+            more.append((merged("point", list(map(key, of_point))), of_point))
+        needed = fewest(keys, [one for one, _ in more])
         filled = len(cells) / math.prod(len(one.labels) for one in keys + needed)
-        if needed and not first_repeat(keys + needed) and filled >= (_SPARSEST if spare else 1):
-            added = [c for some, one in more.items() for c in some if id(one) in map(id, needed)]
+        is_grid = filled >= (_SPARSEST if spare and any(header) else 1)
+        if needed and is_grid and not first_repeat(keys + needed):
+            added = [c for one, some in more for c in some if any(one is k for k in needed)]
             keys, ids, names = keys + needed, ids + added, listed(list(map(table.name_of, added)))
             notes.warnings += (f"took column {names} as ids: --columns can say otherwise",)
     if rows := [str(line) if n < 5 else "..." for n, line in enumerate(table.heading_lines[:6])]:
@@ -72,7 +71,8 @@ def _given(table: Table, flags: Flags) -> dict[int, str]:
     for role, name in flags.columns:
         labels = numbers if name.isdecimal() and not by_label else table.header
         if not (found := [c for c, label in enumerate(labels) if matches([name], label)]):
-            raise unknown_choice("column", name, [*filter(None, table.header), *numbers[-1:]])
+            choices = [*filter(None, table.header), f"a number up to {numbers[-1]}"]
+            raise unknown_choice("column", name, choices)
         if given.keys() & found:
             raise InputError(f"--columns names the column {name!r} twice")
         given |= dict.fromkeys(found, role)

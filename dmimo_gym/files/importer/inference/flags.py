@@ -82,10 +82,7 @@ def _axes(given: Any) -> tuple[str, ...]:
     # Without ap or ue there is one of them, unless a slip such as "bs" would be averaged.
     unknown = [name for name in names if name not in ID_COLUMNS + SUMMED and not name.isdecimal()]
     if "" in names or len({"ap", "ue"}.intersection(names)) < (2 if unknown else 1):
-        raise InputError(
-            f"axes must name every axis, with ap and ue among them, as in drop,ap,antenna,ue: "
-            f"not {given!r}"
-        )
+        raise InputError(f"axes names every axis, with ap and ue among them: not {given!r}")
     for name in difflib.get_close_matches("drop", unknown, cutoff=0.75):
         raise InputError(f"axes has {name!r}, which would be averaged: did you mean 'drop'?")
     return tuple(name.replace(" ", "") for name in axes)
@@ -109,10 +106,8 @@ def _no_link(given: Any) -> tuple[float, ...]:
     try:
         return tuple(math.nan if i in _NAN_WORDS else float(i) for i in items if i != "none")
     except ValueError:
-        raise InputError(
-            f"no_link must be nan (which covers blanks), a number such as -200, several with "
-            f"commas, or none: not {given!r}"
-        ) from None
+        allowed = "nan (which covers blanks), numbers such as -200, or none"
+        raise InputError(f"no_link must be {allowed}: not {given!r}") from None
 
 
 _PARSERS = {"axes": _axes, "columns": _columns, "no_link": _no_link, "skip": _items, "keep": _items}

@@ -7,15 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dmimo_gym.files.importer.formats.cells import BLANK, number_label
-from dmimo_gym.files.importer.formats.contents import LEVEL_MARK, Axis, Table
-from dmimo_gym.files.importer.vocabulary import (
-    OF_LINKS,
-    Quantity,
-    axis_role,
-    form,
-    quantity,
-    roles_in,
-)
+from dmimo_gym.files.importer.formats.contents import LEVEL_MARK, Table
+from dmimo_gym.files.importer.vocabulary import OF_LINKS, axis_role, form, quantity, roles_in, says
 from dmimo_gym.wording import listed
 
 
@@ -25,11 +18,6 @@ class Key(NamedTuple):
     name: str
     places: np.ndarray  # of each row, an index into `labels`
     labels: tuple[str, ...]
-
-    @property
-    def axis(self) -> Axis:
-        """The axis that it spans."""
-        return Axis(self.name, self.labels if all(self.labels) else None)
 
     @property
     def cells(self) -> list[str]:
@@ -141,7 +129,7 @@ def is_list(keys: list[Key], labels: list[str]) -> bool:
     if {key.role for key in keys} >= {"ap", "ue"}:
         return True
     repeating = [key for key in keys if 1 < len(key.labels) < len(key.places)]
-    named = any(quantity(label) in (*OF_LINKS, Quantity.PART) for label in labels)
+    named = any(quantity(label) in OF_LINKS or says(label, "re|real") for label in labels)
     return len(repeating) > 1 and (len(labels) == 1 or named)
 
 

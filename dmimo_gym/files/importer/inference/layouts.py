@@ -8,7 +8,7 @@ import numpy as np
 
 from dmimo_gym.errors import InputError
 from dmimo_gym.files.importer.formats.cells import MISSING
-from dmimo_gym.files.importer.formats.contents import Table, check_size
+from dmimo_gym.files.importer.formats.contents import Axis, Table, check_size
 from dmimo_gym.files.importer.inference import keys as ids
 from dmimo_gym.files.importer.inference import margins
 from dmimo_gym.files.importer.inference.case import Array, Index, is_stated_number
@@ -184,5 +184,5 @@ class _Sheet:
                 return self.describe(row[0], column[0])
             return f"the link of {ids.worded(down + across, index)} is not listed"
 
-        axes = tuple(key.axis for key in down + across)
+        axes = tuple(Axis(k.name, k.labels if all(k.labels) else None) for k in down + across)
         return replace(self.blank, values=values, axes=axes, locate=locate, layout="a matrix")

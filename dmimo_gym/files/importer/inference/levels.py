@@ -142,12 +142,17 @@ def other_look(values: np.ndarray, sample: Floats) -> str | None:
     """Return what real values seem to be, if that is something other than gains."""
     if len(sample) < 2 or (sample == 1).all():
         return "zeros and ones" if np.isin(values, (0, 1)).all() else None
-    if _like_coordinates(values):
-        return "coordinates"
     if like_noise(sample) or (_centred(sample) and not plausible_units(sample)):
         return "real and imaginary parts, or other samples around zero"
-    far_flung = len(sample) >= 2 * LEAST_FOR_SHAPE and spread(sample) > 2 * WIDE_DB
-    if _evenly_spread(sample) and (far_flung or not plausible_units(sample)):
+    if values.ndim == 2 and min(values.shape) in (2, 3) and max(values.shape) > 4:
+        points = np.nan_to_num(values if len(values) > 3 else values.T).astype(np.float64)
+        one_height = points.shape[1] == 3 and np.ptp(points[:, 2]) == 0 and 0 <= points[0, 2] <= 50
+        if like_degrees(points[:, :2]) or (one_height and points[:, :2].max() > 1):
+            return "coordinates"
+    # No path loss is as small as the least of many distances, nor spreads so far.
+    from_zero = sample.min() < 30 and sample.max() > max(5 * sample.min(), 90)
+    is_unlike = from_zero or spread(sample) > 2 * WIDE_DB or not plausible_units(sample)
+    if _evenly_spread(sample) and is_unlike:
         return "coordinates, distances or results, which do not span decades as gains do"
     return None
 
@@ -165,21 +170,6 @@ def like_noise(sample: Floats) -> bool:
 def _evenly_spread(sample: Floats) -> bool:
     enough = len(sample) >= LEAST_FOR_SHAPE
     return bool(enough and sample.min() > 0 and sample.max() < 3.5 * np.median(sample))
-
-
-def _like_coordinates(values: np.ndarray) -> bool:
-    """Return whether two or three columns are degrees, or metres spread over an area."""
-    if values.ndim != 2 or min(values.shape) not in (2, 3) or max(values.shape) < 5:
-        return False
-    points = values if len(values) > 3 else values.T
-    if not np.isfinite(points).all():
-        return False
-    plane = points[:, :2].astype(np.float64)
-    one_height = points.shape[1] == 3 and np.ptp(points[:, 2]) == 0 and 0 <= points[0, 2] <= 50
-    # No path loss is as small as the least of many coordinates, nor spreads so far.
-    from_origin = 0 <= plane.min() < 30 and plane.max() > 5 * plane.min() and plane.max() > 90
-    over_area = from_origin and len(points) > 5 and plane.max() < 3.5 * np.median(plane)
-    return bool((one_height and plane.max() > 1) or over_area or like_degrees(plane))
 
 
 def like_degrees(plane: Floats) -> bool:

@@ -50,7 +50,9 @@ def extra_lines(labels: list[str], lines: np.ndarray, flags: Flags, notes: Array
         summaries = []  # as in "Mean gain of UE 1"
     rest = sorted(set(range(len(labels))) - {*extras, *others, *summaries})
     if not rest and (summaries or set(others.values()) - {Quantity.PILOT}):
-        raise NoGainsError(listed(sorted(set(others.values()))) or "summaries", {"keep": "*"})
+        powers = [{"columns": f"gain={labels[i]}"} for i in others if others[i] == Quantity.POWER]
+        what = listed(sorted(set(others.values()))) or "summaries"
+        raise NoGainsError(what, *powers or [{"keep": "*"}])
 
     def either(i: int, cause: str) -> QuestionError:
         answers = ({f: ",".join([*getattr(flags, f), labels[i]])} for f in ("skip", "keep"))
@@ -69,7 +71,7 @@ def extra_lines(labels: list[str], lines: np.ndarray, flags: Flags, notes: Array
         if sure or not _is_like(lines[i], lines[rest]):
             extras[i] = kind
     if Quantity.RESULT in extras.values() and not numbered:
-        raise NoGainsError(Quantity.RESULT, *picks, {"keep": "*"})
+        raise NoGainsError(Quantity.RESULT, *picks or [{"keep": "*"}])
     for i in summaries:
         if _summarises(lines[i], lines[rest], _STATISTICS):
             extras[i] = "a summary of the others"

@@ -66,6 +66,8 @@ def unstacked(case: Case) -> Array:
         record.warn(f"took each cell as a drop: if cells are links, --axes names all of {shape}")
         values = np.moveaxis(gains.values, (-2, -1), (0, 1)).reshape(*shape[-2:], -1, order="F")
         return replace(gains, values=values, axes=(Axis(), Axis(), Axis(LISTED)))
+    if 0 < num_cell_axes < len(shape):  # a cell may hold antennas, paths or drops
+        gains = replace(gains, has_habit=False)
     if (num_drops := flags.stacked_drops) is not None:
         if len(shape) != 2 or shape[0] % num_drops:
             raise InputError(f"{shape} is no matrix whose rows divide into {num_drops} drops")
@@ -91,9 +93,7 @@ def split_axes(gains: Array, names: Order, case: Case) -> tuple[Array, Order]:
         unknown = [part for part in parts if not known.get(part)]
         if len(unknown) > 1 or size % product or (not unknown and product != size):
             settings = " or ".join(f"--set {_SETTINGS[p]}=N" for p in parts if p in _SETTINGS)
-            raise InputError(
-                f"cannot split an axis of {size} into {name}: give {settings or 'other axes'}"
-            )
+            raise InputError(f"cannot split {size} into {name}: give {settings or 'other axes'}")
         shape += [known.get(part) or size // product for part in parts]
         axes += [gains.axes[index]] if gains.axes and len(parts) == 1 else [Axis()] * len(parts)
     names = tuple("*".join(names).split("*"))

@@ -130,7 +130,9 @@ def _inferred_units(
         if possible and usual in levels.plausible_units(alike, transmit_mw or 1.0):
             fitting = [rare] if any(named[:3]) else [rare, *fitting]
     if not fitting:
-        raise ask(f"{span} fit no usual units", ["linear" if (sample > 0).all() else "db"])
+        median = np.median(sample) if len(sample) else 1
+        likely = ["db"] if median < 0 else ["linear"] if median < 1 else []
+        raise ask(f"{span} fit no usual units", likely)
     by_values = Clue(fitting, f"{span} are plausible only as {' or '.join(fitting)}")
     clues = [by_values, *_word_clues(texts)]
     left, told = weigh(list(UNITS), clues, ask, record)

@@ -194,7 +194,9 @@ def _only(arrays: list[Array], looks: dict[str, Look], flags: Flags) -> Array:
     answers: list[Keywords] = [answer for a in numeric for answer in a.answers]
     for array in matrices:
         named = {"variable": array.name} if array.name else {}
-        answers += [named | pick for pick in patterns.picks(array, array.values.ndim - 1)]
+        is_wide = array.values.ndim == 2 and len(array.values) < array.values.shape[1]
+        axis = 0 if is_wide else array.values.ndim - 1
+        answers += [named | pick for pick in patterns.picks(array, axis)]
         answers += [named | {"units": units} for units in looks[array.name].units[:1]]
     answers += [{"axes": "ue"} for a in numeric if a.values.ndim == 1 and not matrices]
     remedy = "if these are gains after all, set --units, and --variable, --columns or --keep"
