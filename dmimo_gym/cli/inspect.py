@@ -154,8 +154,10 @@ def _text(document: dict[str, Any]) -> str:
         ]
         for v in variables
     ]
-    headers = ["Variable", "Shape", "Type", "Seems to be", "" if document["error"] else "Used as"]
-    parts = [terminal.text_table(headers, rows, range(5))]
+    headers = ["Variable", "Shape", "Type", "Seems to be", "Used as"][
+        : 4 if document["error"] else 5
+    ]
+    parts = [terminal.text_table(headers, [row[: len(headers)] for row in rows], range(5))]
     if document["error"]:
         title = f"No reading: {document['error']}"
     else:

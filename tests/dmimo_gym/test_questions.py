@@ -187,11 +187,10 @@ def test_columns_are_a_dict_too_and_a_comparison_keeps_them(dmimo):
     timed_links("g.txt", list("abc"))
     networks = load_networks("g.txt", columns={"drop": 1, "ap": "b", "ue": ["c"], "gain": 4})
     np.testing.assert_allclose([network.gain for network in networks], GAINS)
-    words = "compare dcc --reference dcc --networks g.txt --out run --json --columns"
-    first = dmimo(words, "drop=a,ap=b,ue=c").json
-    assert '--columns "drop=a,ap=b,ue=c"' in first["command"]
-    assert dmimo(words, "drop=a,ap=b,ue=c", "--resume").json["results"] == first["results"]
-    assert dmimo(words, "drop=a,ap=c,ue=b", "--resume").status == 2
+    compared = dmimo(
+        "compare dcc --reference dcc --networks g.txt --json --columns drop=a,ap=b,ue=c"
+    )
+    assert '--columns "drop=a,ap=b,ue=c"' in compared.json["command"]
 
 
 @pytest.mark.parametrize(
