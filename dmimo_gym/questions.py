@@ -54,7 +54,11 @@ def find_offers(outcome: Outcome, answers: Sequence[Keywords]) -> list[Offer]:
                 yield from islice(begun[-1], 1)
         yield from chain(*begun)
 
-    return list(islice(follow(answers, {}, 0), 2))
+    offers = list(islice(follow(answers, {}, 0), 2))
+    if len(offers) == 2 and offers[0].outcome == offers[1].outcome:
+        only_adds_a_flag = offers[0].keywords.items() <= offers[1].keywords.items()
+        return offers[:1] if only_adds_a_flag else offers
+    return offers
 
 
 def offer_lines(offers: Sequence[Offer], words: Sequence[str]) -> list[str]:

@@ -11,6 +11,11 @@ def listed(items: Sequence[object], most: int = 12) -> str:
     return " and ".join(filter(None, [", ".join(texts[:-1]), *texts[-1:]]))
 
 
-def plural(count: int, noun: str) -> str:
+def noun(singular: str, count: int) -> str:
+    """Return "drop" or "drops"."""
+    return singular if count == 1 else f"{singular}s"
+
+
+def plural(count: int, singular: str) -> str:
     """Return "1 drop" or "2 drops"."""
-    return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"
+    return f"{count:,} {noun(singular, count)}"

@@ -201,7 +201,8 @@ class NetworkPolicy(BatchPolicy):
         8
     """
 
-    chooses_pilots, directions = True, (UPLINK, DOWNLINK)
+    chooses_pilots = True
+    directions: tuple[str, ...] = (UPLINK, DOWNLINK)
 
     def __init__(self, env: Any, decide: Callable[[Network], Any]) -> None:
         super().__init__(env)

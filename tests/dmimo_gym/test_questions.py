@@ -82,6 +82,7 @@ READ = {  # a file, how it is written, its gains, and flags
     "said.csv": (points, MAP, "--columns ap=1,ue=x,ue=y,gain=4"),
     "cells.mat": (lambda p: savemat(p, {"beta": cells(GAIN)}), GAIN, ""),
     "antennas.mat": (lambda p: savemat(p, {"Beta": GAIN, "N_AP": 5}), GAIN, ""),
+    "per_ap.mat": (lambda p: savemat(p, {"beta": GAIN, "num_bs_ant": 5}), GAIN, ""),
     "count.mat": (lambda p: savemat(p, {"Beta": GAIN.T, "N_AP": 14}), GAIN, ""),
     "angled.p2m": (lambda p: p2m(p, "<X(m)> <Y(m)> <Distance> <Path Loss (dB)>"), ROUTE, ""),
     "spaced.p2m": (lambda p: p2m(p, "Rx#   X(m)   Y(m)   Range (m) Path Loss (dB)"), ROUTE, ""),

@@ -180,5 +180,5 @@ def counted_role(name: str) -> str | None:
     if name in _COUNT_LETTERS:
         return _COUNT_LETTERS[name]
     rest, num_count_words = _whole(_COUNT).subn("", words(name))
-    counts = num_count_words or rest.endswith("s")
+    counts = (num_count_words or rest.endswith("s")) and len(roles_in(rest)) < 2  # not `num_bs_ant`
     return axis_role(rest.strip()) if counts and is_index_name(rest) and len(rest) > 2 else None

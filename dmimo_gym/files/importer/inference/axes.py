@@ -64,7 +64,7 @@ def arrange(case: Case) -> Arranged:
     order = left[0] if len(left) == 1 else _by_convention(case, stack, left, told)
     for clue in axis_clues.objections(case):
         if order not in clue.allowed and (heeded := [o for o in left if o in clue.allowed]):
-            as_map = [tuple(r if r == "ap" else "ue" for r in heeded[0])] * (not saved.layout)
+            as_map = [] if saved.layout else [tuple(r if r == "ap" else "ue" for r in heeded[0])]
             raise ask(f"{clue.reason}, which goes against convention", [*as_map, *heeded, order])
     _explain(case, order, allowed, left, told, bool(stack))
     record.keywords["axes"] = ",".join(given or order[len(stack) :])
@@ -102,7 +102,9 @@ def _ask(case: Case, stack: Order, cause: str, orders: list[Order]) -> QuestionE
         names[-2:] = "path", "time"
     if parts is not None:
         names.insert(parts, "re_im")
-    orders = sorted(orders, key=lambda order: "mean" in order)
+    orders = sorted(
+        orders, key=lambda o: ("mean" in o, 1 in (case.size(o, "ap"), case.size(o, "ue")))
+    )
     usual = tuple(name if name in ROLES else "mean" for name in names)
     in_cells = not case.gains.has_habit and not case.gains.layout
     if case.gains.is_channel or in_cells or ndim != len(shape) or ndim > 3:
@@ -110,7 +112,7 @@ def _ask(case: Case, stack: Order, cause: str, orders: list[Order]) -> QuestionE
     spare = [name if name not in ROLES else "other" for name in names]
     named = [[s if r == "mean" else r for r, s in zip(o, spare, strict=True)] for o in orders]
     answers = ({"axes": ",".join(axes[len(stack) :])} for axes in named)
-    return QuestionError(f"{cause}: set --axes{' or --rows' * (len(shape) == 2)}", *answers)
+    return QuestionError(f"{cause}: set --axes{' or --rows' if len(shape) == 2 else ''}", *answers)
 
 
 def _check_counts(case: Case) -> None:
@@ -140,7 +142,11 @@ def _by_convention(case: Case, stack: Order, left: list[Order], told: list[Clue]
         return plain[0]
     if is_channel or not gains.has_habit or not (plain or gains.layout):
         kind = "complex channels" if is_channel else "values"
-        ids = f", along {listed([repr(a.name) for a in gains.axes])}" if gains.layout else ""
+        ids = (
+            f", along {listed([repr(a.name) for a in gains.axes if a.name])}"
+            if gains.layout
+            else ""
+        )
         cause = f"{gains.title} has {kind} of shape {case.shape}{ids}"
         raise _ask(case, stack, f"{cause}, but nothing says which axis is which", left)
     left = plain or left

@@ -15,7 +15,7 @@ from dmimo_gym.files.importer.inference.case import Array
 from dmimo_gym.files.importer.inference.flags import ID_COLUMNS, Flags, matches
 from dmimo_gym.files.importer.inference.keys import Key, fewest, first_repeat, key_of, merged
 from dmimo_gym.files.importer.vocabulary import OF_LINKS, Quantity, form, quantity, roles_in
-from dmimo_gym.wording import listed
+from dmimo_gym.wording import listed, noun
 
 _SPARSEST = 0.05  # the share of its grid's places that a list of links fills
 
@@ -54,9 +54,9 @@ def sort_columns(
             keys, ids, names = keys + needed, ids + added, listed(list(map(table.name_of, added)))
             notes.warnings += (f"took column {names} as ids: --columns can say otherwise",)
     if rows := [str(line) if n < 5 else "..." for n, line in enumerate(table.heading_lines[:6])]:
-        notes.notes += (f"took row{'s' * (len(rows) > 1)} {', '.join(rows)} as titles or labels",)
+        notes.notes += (f"took {noun('row', len(rows))} {', '.join(rows)} as titles or labels",)
     if numbers := [column + table.first_column for column in ids]:
-        notes.notes += (f"took column{'s' * (len(ids) > 1)} {listed(numbers)} as labels",)
+        notes.notes += (f"took {noun('column', len(ids))} {listed(numbers)} as labels",)
     notes.leave_out(list(map(table.name_of, unused)), "text, or named by --skip")
     values, spare = ([c for c in part if c not in ids] for part in (values, spare))
     return keys, values, spare, header

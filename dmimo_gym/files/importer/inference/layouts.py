@@ -123,7 +123,9 @@ class _Sheet:
         cells = self.cells[np.ix_(rows, columns)]
         indices, lines = (rows, cells) if kind == "row" else (columns, cells.T)
         given = [x for x in labels if self.blank.is_given and quantity(x) != Quantity.PILOT]
-        flags = replace(self.flags, keep=(*self.flags.keep, *given * (kind == "column")))
+        flags = (
+            self.flags if kind == "row" else replace(self.flags, keep=(*self.flags.keep, *given))
+        )
         extras = margins.extra_lines(labels, lines, flags, self.blank)
         pilots = [index for index, what in extras.items() if what == Quantity.PILOT]
         for what in sorted(set(extras.values()) - {Quantity.PILOT}):

@@ -81,7 +81,7 @@ def _unlikeness(lines: list[Floats]) -> float:
     whole = [bool((line == line.round()).all()) for line in lines if np.ptp(line)]
     has_ids = whole[:1] == [True] and not all(whole)
     is_doubtful = has_ids or (len(lines) < 4 and wide > max(2 * narrow, levels.WIDE_DB))
-    return max(gap / _APART_DB, is_wider, _DOUBTFUL * is_doubtful)
+    return max(gap / _APART_DB, is_wider, _DOUBTFUL if is_doubtful else 0)
 
 
 def _check_order(case: Case, is_settled: bool) -> None:

@@ -72,9 +72,8 @@ def look_at(array: Array, flags: Flags) -> Look:
         sample = levels.sample_of(np.abs(values)) ** 2
         claim = Claim.NONE if named_other else Claim.POSSIBLE if kind else Claim.COMPLEX
         seems, mean = by_name if named_other else "complex channels", sample.sum() / values.size
-        return Look(
-            seems, claim, ["linear"] * ("linear" in levels.plausible_units(sample)), "", mean
-        )
+        units = [name for name in levels.plausible_units(sample) if name == "linear"]
+        return Look(seems, claim, units, "", mean)
 
     sample = levels.sample_of(values, flags.no_link or ())
     if not flags.no_link and (marker := levels.suspected_marker(sample)):
