@@ -143,6 +143,17 @@ SPECIALISTS = (
         checkpoints=2,
     ),
     Specialist(
+        "large",
+        "--scenario large",
+        _is_large,
+        algorithm="generalist",
+        steps=960,
+        start="generalist",
+        checkpoints=1,
+        drops=4,
+        keeps_start=False,  # or the file could claim a training that its weights never had
+    ),
+    Specialist(
         GENERALIST,
         "--scenario paper",
         lambda task: task.env_id in (STATIC_ID, MOBILE_ID) and _suits_the_generalist(task),

@@ -44,12 +44,11 @@ def row(task, networks, **settings):
         estimate(own, "difference", "+.3f"),
         f"{own['difference'] / abs(search['reward']):+.2%}",
         f"{own['share_below_qos']:.2%}",
-        f"{1000 * own['decision_s']:.1f}, {1000 * search['decision_s']:.1f}",
     ]
 
 
 if __name__ == "__main__":
-    headers = ["Task", "Networks", "search", "Difference", "In %", "Below QoS", "ms, search's"]
+    headers = ["Task", "Networks", "search", "Difference", "In %", "Below QoS"]
     for task in sys.argv[1:] or TASKS:
         settings, others = TASKS[task], {} if task == "large" else dict(OTHER_NETWORKS)
         if settings.get("env") == DOWNLINK_ID:

@@ -35,7 +35,7 @@ class LearningCurve(BaseCallback):
         >>> _ = model.learn(64, callback=dmimo_agents.LearningCurve("run", points=1, drops=2))
         >>> import os
         >>> sorted(os.listdir("run"))
-        ['curve.csv', 'curve.png']
+        ['curve.csv', 'curve.pdf', 'curve.png']
     """
 
     def __init__(self, folder: PathLike = ".", points: int = 8, drops: int = 20) -> None:
