@@ -12,6 +12,7 @@ from dmimo_agents.gnn.weights import read_weights
 from dmimo_agents.specialists import SPECIALISTS, specialist_for
 from dmimo_agents.training import run
 from dmimo_agents.training.batch import Batch
+from dmimo_agents.training.plan import Start
 from dmimo_gym import InputError
 from dmimo_gym.envs.ids import DOWNLINK_ID, MOBILE_ID, PILOTS_ID, STATIC_ID
 from dmimo_gym.envs.task import make_task
@@ -118,6 +119,13 @@ def test_on_reports_it_is_above_search_robust():
         ["specialist"], scenario="reports", drops=40, seed=1, reference="search-robust"
     )
     assert played.summary()["specialist"]["difference_interval"][0] > 0
+
+
+@pytest.mark.parametrize("name", [one.name for one in SPECIALISTS if one.start])
+def test_fine_tuned_weights_are_not_those_of_their_start(name):
+    started_from = read_weights(BY_NAME[name].path).metadata["started_from"]
+    assert Start.named("generalist").digest() == started_from
+    assert Start.named(f"specialist-{name}").digest() != started_from
 
 
 def test_a_short_run_learns_the_downlink(dmimo):
