@@ -221,8 +221,7 @@ def test_the_leaderboard_is_that_of_its_stored_run_and_of_the_shipped_solutions(
 @pytest.mark.parametrize("task", SUITE)
 def test_the_published_rewards_are_what_the_shipped_policies_earn_today(task):
     entry, published = SUITE[task], read_published()[task]
-    quick = [k for k, one in published.items() if one["decision_s"] * entry.task.steps < 0.1]
-    for name in set(quick) & set(policy_names()) - {"random"}:
+    for name in published.keys() & {"search", "search-robust", "generalist", "specialist"}:
         referee = Referee(entry.task, 0, FIRST_SEED)
         referee.build(name, name)
         earned = np.mean([step.reward for step in referee.play(FIRST_SEED)])

@@ -25,18 +25,20 @@ def all_but(*tasks):
     return [task for task in SUITE if task not in tasks]
 
 
-TOO_SLOW = {
-    "fp-converged": all_but("paper", "overloaded", *DOWNLINK),
-    "fp-association": ["large", "mobile", *TRAFFIC],
-    "fp-power": ["large", *TRAFFIC],
-    "search-deep": ["mobile", "reports", *TRAFFIC, "downlink-max-min"],
-    "search-power": TRAFFIC,
-    "max-min": [*TRAFFIC, *DOWNLINK],
-    "wmmse": TRAFFIC,
-    "fp": TRAFFIC,
-    "generalist-search": TRAFFIC,
-    **dict.fromkeys(["generalist", "graph", "graph-mobile", "ppo"], TRAFFIC),
-    **dict.fromkeys(QUICK[:2], ("sleep",)),
+GRAPHS = ["generalist", "graph", "graph-mobile", "ppo"]
+NOT_WORTH_THE_TIME = {  # none of these could fill a column of the first table
+    # On the other tasks of one step, `search` is within 0.1% of the best known solutions.
+    "search-deep": all_but("paper", "overloaded", "large", "energy", "pilots"),
+    "generalist-search": all_but("paper", "overloaded", "mobile", *DOWNLINK),
+    "fp": ["large", "mobile", *TRAFFIC],
+    **dict.fromkeys(
+        ["fp-converged", "fp-association", "fp-power"], all_but("paper", "overloaded", *DOWNLINK)
+    ),
+    "search-power": ["large", "mobile", *TRAFFIC],
+    "max-min": ["mobile", *TRAFFIC, *DOWNLINK],
+    "wmmse": ["mobile", *TRAFFIC],
+    **dict.fromkeys([*GRAPHS, "random", "full-power"], TRAFFIC),
+    **dict.fromkeys(["max-weight", *QUICK[:2]], ("sleep",)),
 }
 SAME_AS_ANOTHER = {
     "search-robust": all_but("reports"),
@@ -47,7 +49,8 @@ SAME_AS_ANOTHER = {
 
 
 def play(out):
-    left_out = [f"{k}@{','.join(tasks)}" for k, tasks in (TOO_SLOW | SAME_AS_ANOTHER).items()]
+    skipped = NOT_WORTH_THE_TIME | SAME_AS_ANOTHER
+    left_out = [f"{name}@{','.join(tasks)}" for name, tasks in skipped.items()]
     policies = [*dmimo_gym.policy_names(), *QUICK, STOCK_PPO]
     return dmimo_gym.benchmark(
         policies, suite=NEWEST_SUITE, leave_out=left_out, jobs=2, out=out, resume=True
@@ -84,7 +87,7 @@ def publish(results):
             for entry in fillers(document, task)
         }
     head = {"format": published.FORMAT, "format_version": published.FORMAT_VERSION}
-    write_short(published.PATH, head | {"tasks": tasks})
+    write_short(published.PATH, head | {"draw_s": published.draw_s(), "tasks": tasks})
 
 
 def fillers(document, task):

@@ -96,7 +96,7 @@ class Headline(NamedTuple):
         if published := sorted({entry.name for entry in shown if entry.is_published}):
             found.append(
                 f"From the leaderboard, on the same networks: {remarks.listed(published)}. Their "
-                "times are from its machine. To time a policy on yours, add it to the command."
+                "times are estimates for this machine. To measure one, add it to the command."
             )
         return found + remarks.of_marks(self.results, shown)
 

@@ -46,7 +46,7 @@ def _task_sections(results: Results) -> list[str]:
         "## Each task in full",
         "[The benchmark](benchmark.md) defines the tasks and the columns. Brackets hold 95% "
         f"intervals. A policy with {remarks.OTHER_TASK} was made for another task, and neither it "
-        "nor a hybrid stands for learning. What is left out is too slow there, repeats another "
+        "nor a hybrid stands for learning. What is left out is slow there, repeats another "
         "row, or has no model for the task. A policy that is not named at all cannot play it.",
     ]
     for task in results["tasks"]:

@@ -1,9 +1,11 @@
+import json
+
 import numpy as np
 import pytest
 from scipy.stats import ttest_rel
 
 import dmimo_gym
-from dmimo_gym.evaluation.benchmark import remarks
+from dmimo_gym.evaluation.benchmark import published, remarks
 from dmimo_gym.evaluation.benchmark.published import read_published
 from dmimo_gym.evaluation.benchmark.verdicts import Lead, standing
 
@@ -89,3 +91,10 @@ def test_what_several_policies_share_is_said_once():
         "On paper: each of rule and slow has grown by 3% to 12.5% of it",
         "On paper: so it goes",
     ]
+
+
+def test_published_times_are_scaled_to_this_machine(monkeypatch):
+    stored = json.loads(published.PATH.read_text())
+    monkeypatch.setattr(published, "draw_s", lambda: stored["draw_s"] / 2)
+    here = read_published.__wrapped__()["paper"]["search"]["decision_s"]
+    assert here == pytest.approx(stored["tasks"]["paper"]["search"]["decision_s"] / 2)
