@@ -32,6 +32,7 @@ bench: $(VENV)/.dev
 	OMP_NUM_THREADS=1 $(BIN)/python tests/bench/speed.py
 	OMP_NUM_THREADS=1 $(BIN)/python tests/bench/loading.py
 	OMP_NUM_THREADS=1 $(BIN)/python tests/bench/quality.py
+	OMP_NUM_THREADS=1 $(BIN)/python tests/bench/downlink.py brute_force goals times
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: make PYTHON=python3.11")'

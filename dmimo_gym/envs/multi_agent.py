@@ -3,7 +3,7 @@
 import pkgutil
 from typing import Any
 
-from dmimo_gym.envs.ids import ENV_TYPES, STATIC_ID
+from dmimo_gym.envs.ids import ENV_TYPES, STATIC_ID, TURNS_ID
 from dmimo_gym.errors import InputError, check_choices, require_extra
 
 
@@ -42,6 +42,8 @@ def parallel_env(
         >>> observations["ue_0"].shape, round(sum(rewards.values()), 1)
         ((20,), 8.1)
     """
+    if env == TURNS_ID:
+        raise InputError(f"in {TURNS_ID} one UE acts at a time: for all at once, use {STATIC_ID}")
     check_choices("environment", [env], ENV_TYPES)
     forms = {
         "ues": "dmimo_gym.envs.pettingzoo:DistMIMOParallelEnv",
