@@ -6,6 +6,8 @@ import cvxpy as cp
 import numpy as np
 from scipy.optimize import minimize
 
+CLARABEL = {"solver": "CLARABEL", "direct_solve_method": "qdldl"}  # as `max-min` sets it
+
 
 def channel(network):
     """Return sqrt(G p_d gamma) and p_d (beta - z gamma), (M, T), and who shares a pilot, (T, T)."""
@@ -71,7 +73,7 @@ def cvxpy_sum_se(network, tolerance=1e-4):
         errors -= 2 * cp.sum(cp.multiply(coherent * heard.diagonal() / unwanted, amplitudes))
         for ues in np.unique(sharing, axis=0):
             errors += cp.sum_squares((coherent * np.sqrt(harm))[:, ues].T @ amplitudes[:, ues])
-        cp.Problem(cp.Minimize(errors), [cp.norm(amplitudes, axis=1) <= 1]).solve("CLARABEL")
+        cp.Problem(cp.Minimize(errors), [cp.norm(amplitudes, axis=1) <= 1]).solve(**CLARABEL)
         point, before = amplitudes.value, nats
 
 
@@ -89,7 +91,7 @@ def cvxpy_max_min(network, tolerance=1e-4):
     program, low, high = cp.Problem(cp.Minimize(cp.max(norms)), limits), 0.01, 100.0
     while high > low * (1 + tolerance):
         root.value = (middle := np.sqrt(low * high)) ** -0.5
-        if program.solve("CLARABEL") <= 1:
+        if program.solve(**CLARABEL) <= 1:
             low, best = middle, amplitudes.value
         else:
             high = middle

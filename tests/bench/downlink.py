@@ -91,6 +91,7 @@ def timed(title, solve, networks, limit="", rounds=3):
     shares = [getattr(one, "shares", one) for one in found]
     outcomes = map(dmimo_gym.Network.evaluate_downlink, networks, shares)
     speed.ROWS[-1].append(f"{np.mean([outcome.utility for outcome in outcomes]):.3f}")
+    print(*speed.ROWS[-1], file=sys.stderr)
     return draws
 
 
@@ -101,7 +102,7 @@ def times():
     for name in ("zero-forcing", "fair", "max-min", "capped", "energy"):
         timed(f"search on {name}", downlink.search, drawn(8, name))
     large = timed("search on large", downlink.search, drawn(3, "large"), f"{100 * paper:,.0f}")
-    free = drawn(3, link_penalty=0, min_se=0)
+    free = drawn(1, link_penalty=0, min_se=0)
     on_all = partial(downlink.wmmse, fixed_association=np.ones((100, 40)))
     timed("Sum SE alone: search", downlink.search, free)
     timed("apg", downlink.apg, free)
@@ -125,10 +126,11 @@ def times():
 
 def picture():
     names = ["full-power", "fractional", "strongest", "dcc", "wmmse", "apg", "search"]
-    results = dmimo_gym.compare([*names, "search-deep", "specialist"], env=ID, drops=50)
+    results = dmimo_gym.compare([*names, "search-deep", "specialist"], env=ID, drops=30)
+    print(f"A draw: {1e6 * speed.draw_s():.0f} us")
     print(results)
-    figure = quality_against_time(results.to_dict()["results"], "bit/s/Hz")
-    figure.savefig(PICTURE, dpi=110)
+    near_the_best = {k: row for k, row in results.summary().items() if k not in names[:2]}
+    quality_against_time(near_the_best).savefig(PICTURE, dpi=110)
 
 
 if __name__ == "__main__":

@@ -32,7 +32,8 @@ def seconds(work, repeats=1):
 
 def measure(title, work, limit="", per=1, repeats=1, rounds=7):
     """Add a row with the median cost of `work`, which does `per` units, and return it in draws."""
-    work()
+    if rounds > 1:  # what is timed once is too slow to need warming up
+        work()
     ratios = []
     for _ in range(rounds):
         DRAWS_S.append(seconds(lambda: RNG.standard_normal(4000, dtype="f4"), 200))
