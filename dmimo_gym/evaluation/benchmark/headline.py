@@ -86,7 +86,8 @@ class Headline(NamedTuple):
             f"A verdict gives the lead of {agent} in %, with its paired 95% interval. It is a tie "
             f"if the interval holds 0, or if the lead is under {LEAST_LEAD_PERCENT}% either way.",
             f"At about its time means in at most {TIME_FACTOR} times its time. A rule stands in "
-            "where no optimiser does better.",
+            "where no optimiser does better. A slightly slower one may erase a large lead, so read "
+            "both verdicts.",
         ]
         if self.own is None and (bare := [row.task for row in self.standings if not row.learned]):
             found.append(f"No learned policy here was made for {remarks.listed(bare)}.")
