@@ -32,7 +32,8 @@ class SleepPolicy(BatchPolicy):
 
     def __init__(self, env: Any) -> None:
         super().__init__(env)
-        self._reader = SceneReader(self._built_for)
+        # A task without queues has no scene. `cannot_play` then gives the reason.
+        self._reader = SceneReader(self._built_for) if has_queues(self._built_for) else None
         self._memory: Memory | None = None
         self._starts: Any = None
 
@@ -52,7 +53,7 @@ class SleepPolicy(BatchPolicy):
         return super().predict(observation)[0], self._memory
 
     def act(self, rows: Singles) -> Singles:
-        if self._reader.task is not self._built_for:  # `for_env` has moved it
+        if not self._reader or self._reader.task is not self._built_for:  # `for_env` has moved it
             self._reader, self._memory = SceneReader(self._built_for), None
         scene, memory = self._reader.read(rows), self._memory
         if memory is None or len(memory.arrays["wanted"]) != len(rows):
