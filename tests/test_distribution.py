@@ -62,6 +62,11 @@ def test_the_wheel_runs_an_agent_outside_the_checkout_with_no_extras(tmp_path):
         packed = {Path(name).name for name in wheel.namelist()}
     data = [*ROOT.glob("agents/dmimo_agents/shipped/*"), *ROOT.glob("dmimo_gym/**/*.npz")]
     assert data and {path.name for path in data} <= packed
+    for folder in (ROOT, ROOT / "agents"):  # compiling again would be most of this test's time
+        for kernel in folder.glob("dmimo_*/**/*.nbc"):
+            copy = tmp_path / "site" / kernel.relative_to(folder)
+            copy.parent.mkdir(exist_ok=True)
+            copy.write_bytes(kernel.read_bytes())
     code = (
         f"import sys; sys.modules.update(dict.fromkeys({EXTRAS}))  # as if not installed\n"
         "import dmimo_agents, dmimo_gym.cli.main as m; assert '/site/' in dmimo_agents.__file__\n"
