@@ -9,8 +9,24 @@ from dmimo_gym import Network, Outcome, SolverError
 from dmimo_gym.arrays import Flags, Floats, Integers
 
 
+class QosReport:
+    """What a solution of either direction says of QoS, from its `outcome`."""
+
+    outcome: Outcome
+
+    @property
+    def feasible(self) -> bool:
+        """Whether every UE meets its QoS."""
+        return bool(self.outcome.qos_met.all())
+
+    @property
+    def ues_below_qos(self) -> tuple[int, ...]:
+        """The UEs that fall short, counted from 0."""
+        return tuple(np.flatnonzero(~self.outcome.qos_met).tolist())
+
+
 @dataclass(frozen=True, eq=False)
-class Solution:
+class Solution(QosReport):
     """A solver's decision for one network, and what it earns.
 
     Attributes:
@@ -19,6 +35,8 @@ class Solution:
         outcome: What `network.evaluate(association, power)` returns.
         trace: The objective after each iteration. A simple rule has one entry.
         pilots: The pilots that `outcome` holds for, (T,): the network's, unless they were chosen.
+        feasible: Whether every UE meets its QoS.
+        ues_below_qos: The UEs that fall short, counted from 0.
 
     Examples:
         >>> network = dmimo_gym.draw_network(dmimo_gym.load_scenario("small"), seed=0)
@@ -32,16 +50,6 @@ class Solution:
     outcome: Outcome
     trace: tuple[float, ...]
     pilots: Integers | None = field(default=None, kw_only=True)
-
-    @property
-    def feasible(self) -> bool:
-        """Whether every UE meets its QoS."""
-        return bool(self.outcome.qos_met.all())
-
-    @property
-    def ues_below_qos(self) -> tuple[int, ...]:
-        """The UEs that fall short, counted from 0."""
-        return tuple(np.flatnonzero(~self.outcome.qos_met).tolist())
 
     @classmethod
     def of(

@@ -7,15 +7,18 @@ import numpy as np
 
 from dmimo_gym import Network, Outcome, SolverError
 from dmimo_gym.arrays import Floats, Integers
+from dmimo_solvers.solution import QosReport
 
 
 @dataclass(frozen=True, eq=False)
-class DownlinkSolution:
+class DownlinkSolution(QosReport):
     """A downlink decision, and what it earns.
 
     Attributes:
         shares: The part of its budget that each AP gives each UE, (M, T).
         outcome: `network.evaluate_downlink(shares)`.
+        feasible: Whether every UE meets its QoS.
+        ues_below_qos: The UEs that fall short, counted from 0.
 
     Examples:
         >>> network = dmimo_gym.draw_network(dmimo_gym.load_scenario("small"), seed=0)
@@ -32,16 +35,6 @@ class DownlinkSolution:
     def association(self) -> Integers:
         """1 where a share is above 0, and 0 elsewhere, (M, T)."""
         return (self.shares > 0).astype(np.int64)
-
-    @property
-    def feasible(self) -> bool:
-        """Whether every UE meets its QoS."""
-        return bool(self.outcome.qos_met.all())
-
-    @property
-    def ues_below_qos(self) -> tuple[int, ...]:
-        """The UEs that fall short, counted from 0."""
-        return tuple(np.flatnonzero(~self.outcome.qos_met).tolist())
 
     @classmethod
     def of(cls, network: Network, shares: Floats) -> Self:
