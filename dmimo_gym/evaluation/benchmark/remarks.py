@@ -3,6 +3,7 @@
 import re
 from collections.abc import Collection, Iterable, Iterator, Sequence
 
+from dmimo_gym import wording
 from dmimo_gym.evaluation.benchmark.suite import NEWEST_SUITE, SUITE
 from dmimo_gym.evaluation.benchmark.verdicts import CANNOT_PLAY, FAILED, Entry
 from dmimo_gym.evaluation.tables import Results, seeds_remarks
@@ -13,8 +14,8 @@ _PERCENT = re.compile(r"\d+(?:\.\d+)?%")
 
 
 def listed(words: Sequence[str]) -> str:
-    """Return "a, b and c"."""
-    return " and ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
+    """Return "a, b and c", with none left out."""
+    return wording.listed(words, most=len(words))
 
 
 def is_marked(entry: Entry) -> bool:
