@@ -20,12 +20,15 @@ _OPTIONS: dict[str, Any] = {
     "error_model": "numpy",
     "fastmath": {"reassoc", "contract", "nsz"},
     "no_cfunc_wrapper": True,
+    # Otherwise a call goes to whichever copy of the callee was loaded first. Copies round their
+    # sums differently, so a result would depend on what the cache held.
+    "forceinline": True,
 }
 
 
-def compiled(function: Function, **more_options: Any) -> Function:
+def compiled(function: Function) -> Function:
     """Compile with Numba on first call, and cache the result wherever a folder is writable."""
-    kernel: Any = numba.njit(**_OPTIONS, **more_options)(function)
+    kernel: Any = numba.njit(**_OPTIONS)(function)
     # Numba has no public hook for a cache. If this fails, the kernel compiles in each process.
     with contextlib.suppress(Exception):
         from dmimo_gym.jit.cache import KernelCache
@@ -33,11 +36,6 @@ def compiled(function: Function, **more_options: Any) -> Function:
         kernel._cache = KernelCache(kernel)
     _ANNOUNCER.kernels.add(kernel)
     return cast(Function, kernel)
-
-
-def inlined(function: Function) -> Function:
-    """Compile a kernel into its callers, where that has been measured to be faster."""
-    return compiled(function, inline="always")
 
 
 def subkernel(function: Function) -> Function:

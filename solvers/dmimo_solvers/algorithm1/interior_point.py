@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dmimo_gym.arrays import Floats
-from dmimo_gym.jit import compiled, inlined, subkernel
+from dmimo_gym.jit import compiled, subkernel
 from dmimo_solvers.algorithm1.surrogate import AssociationBlock, PowerBlock
 
 _MAX_STEPS = 200
@@ -173,7 +173,7 @@ def association_steps(block: AssociationBlock, eagerness: float) -> AssociationR
     return AssociationResult(links, converged, dual[cover], dual[qos])
 
 
-@inlined
+@subkernel
 def _advance(bounds: _Inequalities, barrier: float, share: float) -> tuple[float, float]:
     """Step in place, at most `share` of the way to zero. Return the length, and the new gap."""
     slack, dual, slack_step, dual_step = bounds
