@@ -2,10 +2,11 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
-from dmimo_gym.arrays import Floats
+from dmimo_gym.arrays import Floats, Integers
 from dmimo_solvers.reproduce.experiments import (
     BASELINES,
     LINK_PENALTIES,
@@ -15,6 +16,7 @@ from dmimo_solvers.reproduce.experiments import (
 )
 
 _RESAMPLES = 1000
+_likely = partial(np.quantile, q=0.1)
 # The paper's gains in percent over baselines a to d, from its Section IV.
 _SUM_SE_GAINS = {100: (12, 4, 9, 5.5), 150: (9, 3.5, 7, 4)}
 _LIKELY_SE_GAINS = {100: (71, 15, 54, 45), 150: (38, 9, 28, 18)}
@@ -73,7 +75,7 @@ def all_claims(results: Results) -> list[Claim]:
         )
     rising = np.array([(np.diff(trace.stopped) >= -1e-6).all() for trace in results.traces], float)
     title = "M=50, T=30: drops whose objective never falls"
-    return [*claims, _estimate(title, 100, lambda drops: rising[drops].mean(), len(rising))]
+    return [*claims, _estimate(title, 100, lambda drops: rising[drops].mean(axis=1), len(rising))]
 
 
 def continuation_gain(results: Results) -> Claim:
@@ -83,29 +85,31 @@ def continuation_gain(results: Results) -> Claim:
     return _change("M=50, T=30: objective, converged over stopped", None, converged, stopped)
 
 
-def _likely(se: Floats) -> float:
-    return float(np.quantile(se, 0.1))
-
-
 def _change(
     claim: str,
     paper: float | None,
     after: Floats,
     before: Floats,
-    statistic: Callable[[Floats], float] = np.mean,
+    statistic: Callable[..., Floats] = np.mean,
 ) -> Claim:
-    def change(drops: np.ndarray) -> float:
-        return statistic(after[drops]) / statistic(before[drops]) - 1
+    def change(samples: Integers) -> Floats:
+        new, old = (
+            statistic(x[samples].reshape(len(samples), -1), axis=1) for x in (after, before)
+        )
+        return new / old - 1
 
     return _estimate(claim, paper, change, len(after))
 
 
 def _estimate(
-    claim: str, paper: float | None, share: Callable[[np.ndarray], float], count: int
+    claim: str, paper: float | None, share: Callable[[Integers], Floats], count: int
 ) -> Claim:
-    """Bootstrap over whole drops, which keeps both the pairing and the UEs' dependence."""
+    """Bootstrap over whole drops, which keeps both the pairing and the UEs' dependence.
+
+    `share` takes a row of drops for each sample.
+    """
     resamples = np.random.default_rng(0).integers(count, size=(_RESAMPLES, count))
-    low, high = np.quantile([share(drops) for drops in resamples], [0.025, 0.975])
-    return Claim(
-        claim, paper, 100 * float(share(np.arange(count))), 100 * float(low), 100 * float(high)
-    )
+    in_parts = np.array_split(resamples, min(1 + count // 100, _RESAMPLES))  # to bound the memory
+    low, high = np.quantile(np.concatenate(list(map(share, in_parts))), [0.025, 0.975])
+    (ours,) = share(np.arange(count)[None])
+    return Claim(claim, paper, *(100 * float(value) for value in (ours, low, high)))
