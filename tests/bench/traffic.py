@@ -1,11 +1,7 @@
-"""What docs/traffic.md measures beside `dmimo compare`. Run it from this folder.
+"""The policies that docs/traffic.md adds to `dmimo compare`, which must run in this folder.
 
-`python traffic.py OUT.zip` trains stock PPO on the APs' views. `traffic:PlainRule` and
-`traffic:coin_flips` are policies.
+Their names are `traffic:PlainRule` and `traffic:coin_flips`.
 """
-
-import sys
-import time
 
 import numpy as np
 
@@ -57,45 +53,3 @@ def coin_flips(env):
     flip.observation_space = agents.observation_space("ap_0")
     flip.action_space = agents.action_space("ap_0")
     return flip
-
-
-def train_ppo(path, steps=1_600_000):
-    import torch
-    from stable_baselines3 import PPO
-    from stable_baselines3.common.vec_env import VecEnv
-
-    class OneCopyForEachAp(VecEnv):
-        def __init__(self, env):
-            self.env, self.names = env, env.possible_agents
-            spaces = env.observation_space("ap_0"), env.action_space("ap_0")
-            super().__init__(len(self.names), *spaces)
-
-        def reset(self):
-            return np.array(list(self.env.reset()[0].values()))
-
-        def step_async(self, actions):
-            self.actions = dict(zip(self.names, actions, strict=True))
-
-        def step_wait(self):
-            views, rewards, _, ended, _ = (
-                np.array(list(part.values())) for part in self.env.step(self.actions)
-            )
-            infos = [{"terminal_observation": view, "TimeLimit.truncated": True} for view in views]
-            return self.reset() if ended.all() else views, rewards / 10, ended, infos
-
-        def get_attr(self, name, indices=None):
-            return [getattr(self.env, name)] * self.num_envs
-
-        close = set_attr = env_method = env_is_wrapped = lambda *_: None
-
-    torch.set_num_threads(1)
-    env, started_s = dmimo_gym.parallel_env("DistMIMOTraffic-v0", agents="aps"), time.process_time()
-    env.reset(seed=0)
-    settings = {"n_steps": 200, "batch_size": 1000, "n_epochs": 4, "learning_rate": 3e-3}
-    model = PPO("MlpPolicy", OneCopyForEachAp(env), gamma=0.95, seed=0, **settings)
-    model.learn(steps).save(path)
-    print(f"{steps:,} steps of an AP in {time.process_time() - started_s:.0f} s of CPU")
-
-
-if __name__ == "__main__":
-    train_ppo(sys.argv[1])
