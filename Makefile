@@ -8,8 +8,9 @@ INSTALL := $(BIN)/python -m pip install --quiet -c constraints.txt -e
 demo: $(VENV)/.agents
 	$(BIN)/python examples/train_ppo.py
 
+# The tests start many processes, and without bytecode each takes a second longer.
 test: $(VENV)/.dev
-	OMP_NUM_THREADS=1 $(BIN)/pytest -q -n 2
+	OMP_NUM_THREADS=1 PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -q -n 2
 
 # Each ">=" of the dependencies and the users' extras becomes "==". constraints.txt sets torch.
 lowest:

@@ -1,13 +1,31 @@
+import gc
 import json
 from dataclasses import dataclass
 
 import pytest
 from hypothesis import settings
+from matplotlib.figure import Figure
 
 from dmimo_gym.cli.main import main
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
+
+
+def pytest_collection_finish():
+    gc.freeze()  # or each full collection walks all of torch, pandas and Dask
+
+
+@pytest.fixture(autouse=True)
+def blank_pictures(request, monkeypatch):
+    """Build every figure, but render it only for a test marked `renders`, as that takes 1 s."""
+    marker, save = request.node.get_closest_marker("renders"), Figure.savefig
+
+    def save_or_skip(figure, target, format=None, **options):
+        if format is None or (marker and format in marker.args):
+            save(figure, target, format=format, **options)
+
+    monkeypatch.setattr(Figure, "savefig", save_or_skip)
 
 
 @dataclass

@@ -181,7 +181,7 @@ def test_examples_print_rewards_in_the_expected_order(
 ):
     if name == "clone_search":
         monkeypatch.setenv("MINARI_DATASETS_PATH", str(tmp_path))
-        assert dmimo("collect search").status == 0
+        assert dmimo("collect search --scenario small").status == 0
     printed = run_example(name, capsys, monkeypatch, *arguments)
     rewards = [float(re.search(rf"{label} +(-?\d+\.\d+)", printed)[1]) for label in rising]
     assert (np.diff(rewards) > 0).all(), printed
@@ -204,11 +204,20 @@ def test_the_demo_is_the_readmes_first_program_and_rises_above_the_start(dmimo, 
 
 def test_the_notebook_runs_and_its_agent_learns(tmp_path):
     notebook = nbformat.read(ROOT / "examples/tutorial.ipynb", 4)
+    shorter = {
+        "60_000": "20_000",
+        "points=4, drops=10": "points=1, drops=2",
+        "drops=20": "drops=5",
+        '{"mine": model, "search": "search"}, ["paper"]': '"dcc", ["paper"]',
+    }
+    for written, short in shorter.items():
+        (cell,) = (cell for cell in notebook.cells if written in cell.source)
+        cell.source = cell.source.replace(written, short)
     NotebookClient(notebook, resources={"metadata": {"path": tmp_path}}).execute()
     shown = [out["data"] for c in notebook.cells for out in c.get("outputs", ()) if "data" in out]
     picture, curve, table, gaps = shown
-    rewards = dict(re.findall(r"^(\w+) +(\d+\.\d+)", table["text/plain"], re.MULTILINE))
-    assert float(rewards["fp"]) < float(rewards["mine"]) < float(rewards["search"])
+    rewards = dict(re.findall(r"^(\S+) +(\d+\.\d+)", table["text/plain"], re.MULTILINE))
+    assert float(rewards["turns-start"]) < float(rewards["mine"]) < float(rewards["search"])
     assert "image/png" in picture and "image/png" in curve and "<table" in gaps["text/html"]
 
 

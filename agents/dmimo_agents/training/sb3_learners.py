@@ -132,7 +132,7 @@ class GraphPpoLearner(StockPpoLearner):
 
     def __init__(self, plan: TrainingPlan) -> None:
         if plan.task.episode_steps:  # copies would part ways at their first different action
-            self.num_envs, self.actions_per_drop = 64, 1
+            self.num_envs, self.actions_per_drop = self.num_envs // 4, 1
         super().__init__(plan)
 
     def save_model(self, path: Path) -> None:

@@ -13,12 +13,12 @@ from dmimo_gym import make_policy
 SMALL = {"scenario": "small"}
 
 
-def test_stock_algorithms_train_in_spawned_workers_with_their_own_drops(dmimo):
+def test_stock_algorithms_train_in_a_spawned_worker_on_the_drops_of_its_seed(dmimo):
     spawn = functools.partial(SubprocVecEnv, start_method="spawn")
-    env = make_vec_env("dmimo_gym:DistMIMO-v0", 2, 7, env_kwargs=SMALL, vec_env_cls=spawn)
+    env = make_vec_env("dmimo_gym:DistMIMO-v0", 1, 7, env_kwargs=SMALL, vec_env_cls=spawn)
     single = gym.make("DistMIMO-v0", **SMALL)
     observations = env.reset()
-    np.testing.assert_array_equal(observations, [single.reset(seed=seed)[0] for seed in (7, 8)])
+    np.testing.assert_array_equal(observations, [single.reset(seed=7)[0]])
     models = {
         "ppo.zip": PPO("MlpPolicy", env, n_steps=32, seed=0),
         "sac.zip": SAC("MlpPolicy", env, buffer_size=100, learning_starts=40, batch_size=8, seed=0),

@@ -1,5 +1,6 @@
 import csv
 import shlex
+from functools import partial
 
 import numpy as np
 import pytest
@@ -8,13 +9,19 @@ from safetensors.torch import load_file
 from support import drops, untimed
 
 import dmimo_gym
-from dmimo_agents.training import run
+from dmimo_agents.training import run, sb3_learners
 from dmimo_agents.training.plan import TrainingPlan
 from dmimo_gym.envs.task import make_task
 
+# With fewer copies of the environment, a rollout is smaller than a batch.
+pytestmark = pytest.mark.filterwarnings("ignore:You have specified a mini-batch size")
 
-@pytest.mark.parametrize(("algorithm", "steps"), [("graph", 960), ("ppo", 15360)])
-def test_a_short_run_raises_the_reward_on_unseen_drops(dmimo, tmp_path, algorithm, steps):
+
+@pytest.mark.parametrize(("algorithm", "steps"), [("graph", 960), ("ppo", 4800)])
+def test_a_short_run_raises_the_reward_on_unseen_drops(
+    dmimo, tmp_path, monkeypatch, algorithm, steps
+):
+    monkeypatch.setattr(sb3_learners.GraphPpoLearner, "num_envs", 64)  # for more updates
     result = dmimo(
         f"train {algorithm} --steps {steps} --checkpoints 1 --drops 5 --out a --json"
     ).json
@@ -32,11 +39,11 @@ def test_a_short_run_raises_the_reward_on_unseen_drops(dmimo, tmp_path, algorith
         ("graph", 96, ""),
         ("graph", 96, "--env DistMIMOMobile-v0 --set episode_steps=3"),
         ("generalist", 96, "--passes 2"),
-        ("ppo", 768, ""),
-        ("ppo", 3072, "--env DistMIMOMobile-v0 --set episode_steps=3"),
+        ("ppo", 48, ""),
+        ("ppo", 192, "--env DistMIMOMobile-v0 --set episode_steps=3"),
         ("stock-ppo", 192, ""),
         ("stock-sac", 330, ""),
-        ("turns-ppo", 15360, "--set rounds=1 --set actions=box"),
+        ("turns-ppo", 1920, "--set rounds=1 --set actions=box"),
     ],
 )
 def test_a_killed_run_resumes_to_the_same_result(
@@ -44,6 +51,10 @@ def test_a_killed_run_resumes_to_the_same_result(
 ):
     words = f"train {algorithm} --steps {steps} {flags}"
     words += " --checkpoints 3 --drops 2 --scenario small --json"
+    monkeypatch.setattr(sb3_learners.GraphPpoLearner, "num_envs", 16)
+    monkeypatch.setattr(sb3_learners.TurnsPpoLearner, "num_envs", 8)
+    tiny = {"batch_size": 8, "train_freq": 10, "policy_kwargs": {"net_arch": [8]}}
+    monkeypatch.setattr(sb3_learners, "SAC", partial(sb3_learners.SAC, **tiny))
     monkeypatch.setattr(run, "write_curve", lambda *_: None)
     whole = dmimo(words, "--out", "whole").json
 

@@ -130,6 +130,7 @@ def test_given_networks_are_each_played_once():
         compare("dcc", networks=networks, drops=13)
 
 
+@pytest.mark.renders("png")
 def test_a_sweep_equals_its_single_comparisons(dmimo, tmp_path):
     words = "compare dcc --scenario small --drops 3 --json"
     sweep = dmimo(words, "--sweep", "num_aps=9,5", "--out", "run").json

@@ -28,6 +28,7 @@ def test_the_default_reference_solves_the_task(settings, reference):
     assert list(compare("dcc", **SMALL, **settings).summary()) == ["dcc", reference]
 
 
+@pytest.mark.renders("png", "pdf")
 def test_the_goals_own_figures_reach_the_table_and_the_files(dmimo, tmp_path):
     flags = "--scenario small --set goal=energy-efficiency --set max_ues_per_ap=1 --drops 3"
     printed = dmimo(f"compare strongest fp --reference fp {flags} --out run").out

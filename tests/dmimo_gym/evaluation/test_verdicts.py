@@ -68,6 +68,7 @@ def test_a_lead_must_be_certain_and_large_enough(percent, half_width, verdict):
     assert Lead(None, percent, half_width).verdict == verdict
 
 
+@pytest.mark.renders("png")
 def test_an_agent_that_says_nothing_is_set_beside_the_published_policies(tmp_path):
     policies = {"<mine>": lambda observation: np.ones(64 * 21)}
     results = dmimo_gym.benchmark(policies, "overloaded", out=tmp_path, progress=False)
