@@ -6,7 +6,10 @@ what they find into the best known solutions, and writes `docs/leaderboard.*` an
 """
 
 import json
+import statistics
 import sys
+import threading
+import time
 from pathlib import Path
 
 import dmimo_gym
@@ -57,9 +60,15 @@ def play(out):
     )
 
 
-def publish(results):
+def keep_timing_draws(draws_s):
+    while True:
+        draws_s.append(published.draw_s(20))
+        time.sleep(2)
+
+
+def publish(results, draw_s):
     """Write the page, the run in short, and the rewards that users' reports draw on."""
-    document = results.to_dict() | {"published": {}}
+    document = results.to_dict() | {"published": {}, "draw_s": draw_s}
     for scores in document["results"].values():
         for task, score in scores.items():
             if score["status"] != verdicts.PLAYED:
@@ -87,7 +96,7 @@ def publish(results):
             for entry in fillers(document, task)
         }
     head = {"format": published.FORMAT, "format_version": published.FORMAT_VERSION}
-    write_short(published.PATH, head | {"draw_s": published.draw_s(), "tasks": tasks})
+    write_short(published.PATH, head | {"draw_s": draw_s, "tasks": tasks})
 
 
 def fillers(document, task):
@@ -108,9 +117,11 @@ def write_short(path, content):
 
 
 if __name__ == "__main__":
+    draws_s = []  # beside the work, since a machine's speed drifts
+    threading.Thread(target=keep_timing_draws, args=(draws_s,), daemon=True).start()
     results = play(sys.argv[1])
     if results.better_files:
         tasks = ",".join(results.better_files)
         assert main(["best-known", "--add", sys.argv[1], "--tasks", tasks]) == 0
         results = play(sys.argv[1])
-    publish(results)
+    publish(results, statistics.median(draws_s))

@@ -16,9 +16,9 @@ import numpy as np
 
 import dmimo_gym
 import dmimo_solvers
+from dmimo_gym.evaluation.benchmark.published import draw_s
 from dmimo_gym.terminal import text_table
 
-RNG = np.random.default_rng(0)
 ROWS = []
 DRAWS_S = []
 
@@ -36,7 +36,7 @@ def measure(title, work, limit="", per=1, repeats=1, rounds=7):
         work()
     ratios = []
     for _ in range(rounds):
-        DRAWS_S.append(seconds(lambda: RNG.standard_normal(4000, dtype="f4"), 200))
+        DRAWS_S.append(draw_s(200))
         ratios.append(seconds(work, repeats) / per / DRAWS_S[-1])
     draws = float(np.median(ratios))
     milliseconds = 1e3 * draws * np.median(DRAWS_S[-rounds:])
@@ -151,10 +151,6 @@ def fresh_process(code, **variables):
 
 def dmimo(*words):
     return f"from dmimo_gym.cli.main import main; assert main({list(words)}) == 0"
-
-
-def draw_s():
-    return seconds(lambda: RNG.standard_normal(4000, dtype="f4"), 3000)
 
 
 def whole_processes():

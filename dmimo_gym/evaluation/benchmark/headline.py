@@ -68,6 +68,8 @@ class Headline(NamedTuple):
             f"{edition(self.results)}. Each figure is the gap to the best known solutions in %, so "
             "lower is better. Times are for one decision."
         )
+        if draw_s := self.results.get("draw_s"):
+            caption += f" A draw, our unit of a machine's speed, took {milliseconds(draw_s)} ms."
         return Table(caption, headers, rows, self._remarks(), text_columns=len(headers))
 
     def _cells(self, row: Standing) -> list[Cell]:

@@ -67,15 +67,18 @@ def _task_table(results: Results, task: str) -> Table:
             f"{real.score['reward']:.2f}."
         )
     played = [entry for entry in everyone if not entry.is_published]
-    rows = [
-        [tables.marked(entry.name, entry), entry.kind, *tables.score_cells(entry.score)]
-        for entry in sorted(played, key=lambda entry: -entry.score["reward"])
-    ]
+    played.sort(key=lambda entry: -entry.score["reward"])
+    headers = ["Policy", "Kind", *tables.SCORE_HEADERS]
+    rows = [[tables.marked(e.name, e), e.kind, *tables.score_cells(e.score)] for e in played]
+    if draw_s := results.get("draw_s"):  # only the published run times its draws
+        headers[-1] = "ms (draws) per decision"
+        for row, entry in zip(rows, played, strict=True):
+            row[-1] += f" ({entry.score['decision_s'] / draw_s:,.0f})"
     absent = []
     for status in (FAILED, LEFT_OUT):
         if labels := [k for k, own in results["results"].items() if own[task]["status"] == status]:
             absent.append(f"{status.capitalize()}: {', '.join(labels)}.")
-    return Table(caption, ["Policy", "Kind", *tables.SCORE_HEADERS], rows, absent, text_columns=2)
+    return Table(caption, headers, rows, absent, text_columns=2)
 
 
 def _run_section(results: Results) -> list[str]:

@@ -25,14 +25,14 @@ def read_published() -> dict[str, dict[str, dict[str, Any]]]:
     The times are scaled to this machine's speed, or a fast one would flatter the user's agent.
     """
     stored = read_json(PATH, FORMAT, FORMAT_VERSION)
+    slowness = draw_s() / stored["draw_s"]
     for policies in stored["tasks"].values():
         for policy in policies.values():
-            policy["decision_s"] *= draw_s() / stored["draw_s"]
+            policy["decision_s"] *= slowness
     return stored["tasks"]
 
 
-@functools.cache
-def draw_s() -> float:
+def draw_s(repeats: int = 500) -> float:
     """Return how long this machine takes to draw the shadowing of one network of `paper`."""
     draw = functools.partial(np.random.default_rng(0).standard_normal, 4000, np.float32)
-    return statistics.median(timeit.repeat(draw, number=1, repeat=500))
+    return statistics.median(timeit.repeat(draw, number=1, repeat=repeats))
