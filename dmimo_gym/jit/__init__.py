@@ -20,15 +20,12 @@ _OPTIONS: dict[str, Any] = {
     "error_model": "numpy",
     "fastmath": {"reassoc", "contract", "nsz"},
     "no_cfunc_wrapper": True,
-    # Otherwise a call goes to whichever copy of the callee was loaded first. Copies round their
-    # sums differently, so a result would depend on what the cache held.
-    "forceinline": True,
 }
 
 
-def compiled(function: Function) -> Function:
+def compiled(function: Function, **more_options: Any) -> Function:
     """Compile with Numba on first call, and cache the result wherever a folder is writable."""
-    kernel: Any = numba.njit(**_OPTIONS)(function)
+    kernel: Any = numba.njit(**_OPTIONS, **more_options)(function)
     # Numba has no public hook for a cache. If this fails, the kernel compiles in each process.
     with contextlib.suppress(Exception):
         from dmimo_gym.jit.cache import KernelCache
@@ -36,6 +33,15 @@ def compiled(function: Function) -> Function:
         kernel._cache = KernelCache(kernel)
     _ANNOUNCER.kernels.add(kernel)
     return cast(Function, kernel)
+
+
+def inlined(function: Function) -> Function:
+    """Compile a kernel into its callers: for speed, or for an answer that magnifies rounding.
+
+    Otherwise a call goes to whichever copy was loaded first. Copies may order a sum differently,
+    so the last digits can depend on what the cache held.
+    """
+    return compiled(function, forceinline=True)
 
 
 def subkernel(function: Function) -> Function:

@@ -21,7 +21,7 @@ from dmimo_gym.envs.sleep.serving import (
     write_decision,
 )
 from dmimo_gym.envs.sleep.view import VIEW, VIEW_SIZE, fill_view, survey_of, switch
-from dmimo_gym.jit import compiled, subkernel
+from dmimo_gym.jit import compiled, inlined, subkernel
 from dmimo_gym.model.uplink.receivers import lsfd
 from dmimo_gym.model.uplink.sinr import Channel, power_coupling
 
@@ -98,7 +98,7 @@ def choose_aps(scene: Scene, weights: Floats, wanted: Flags) -> None:
             count = max(kept - 1, 0)
 
 
-@subkernel
+@inlined
 def _score(rows: Floats, inputs: Singles) -> float:
     score = 0.0
     for row in range(len(rows)):

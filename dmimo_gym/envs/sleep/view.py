@@ -12,7 +12,7 @@ from gymnasium.spaces import Box, Discrete
 from dmimo_gym.arrays import Flags, Floats, Integers, Singles
 from dmimo_gym.envs.sleep.scene import LEVELS, Scene
 from dmimo_gym.envs.sleep.serving import fractional_power, service_of
-from dmimo_gym.jit import compiled, subkernel
+from dmimo_gym.jit import compiled, inlined, subkernel
 from dmimo_gym.model.uplink.sinr import received_power
 
 VIEW = (
@@ -122,7 +122,7 @@ def _add(group: Group, ap: int, sign: float) -> None:
                 totals[_NOISE + row, ue] += sign * noise[ap, ue]
 
 
-@subkernel
+@inlined
 def _time_with(totals: Floats, ue: int, amplitude: float, noise: float, sign: float) -> float:
     """Return a UE's time for a nat with one link added, or taken away."""
     low = _sinr_with(totals[0, ue], totals[_NOISE, ue], amplitude, noise, sign, LEVELS[0])
@@ -140,7 +140,7 @@ def _sinr_with(
     return (amplitudes + sign * amplitude) ** 2 / (abs(noises + sign * noise) + 1e-12)
 
 
-@subkernel
+@inlined
 def _times(group: Group, ap: int, ue: int, on: bool) -> tuple[float, float]:
     """Return a UE's time for a nat without this AP, and how much of it the AP saves."""
     sign, now = -1.0 if on else 1.0, group.totals[_TIME, ue]
@@ -148,7 +148,7 @@ def _times(group: Group, ap: int, ue: int, on: bool) -> tuple[float, float]:
     return switched if on else now, max(sign * (now - switched), 0.0)
 
 
-@subkernel
+@inlined
 def fill_view(view: Singles, scene: Scene, drop: int, survey: Survey, ap: int) -> None:
     """Write one AP's view, in the order of `VIEW`."""
     terms, on, wait = scene.terms, survey.wanted[ap], scene.wait[drop, ap]

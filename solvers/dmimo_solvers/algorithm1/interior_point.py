@@ -5,6 +5,7 @@ Newton's method, and stops short of the boundary. The kernels are plain loops, s
 array expressions take seconds to compile.
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -173,7 +174,8 @@ def association_steps(block: AssociationBlock, eagerness: float) -> AssociationR
     return AssociationResult(links, converged, dual[cover], dual[qos])
 
 
-@subkernel
+# Compiled any other way it rounds differently, which moves `fp`'s answer on overloaded networks.
+@partial(compiled, inline="always")
 def _advance(bounds: _Inequalities, barrier: float, share: float) -> tuple[float, float]:
     """Step in place, at most `share` of the way to zero. Return the length, and the new gap."""
     slack, dual, slack_step, dual_step = bounds

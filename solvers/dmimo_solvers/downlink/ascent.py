@@ -7,7 +7,7 @@ every point is within the budgets, and the only bounds left are that no variable
 import numpy as np
 
 from dmimo_gym.arrays import Floats
-from dmimo_gym.jit import compiled, subkernel
+from dmimo_gym.jit import compiled, inlined
 from dmimo_solvers.downlink.objective import Aim, LinkList, Radio, Signals, differentiate, measure
 
 _MEMORY = 6  # steps from which L-BFGS learns the curvature
@@ -73,7 +73,7 @@ def ascend(
     return step
 
 
-@subkernel
+@inlined
 def _play(links: LinkList, point: Floats, norms: Floats, amplitudes: Floats) -> None:
     """Fill the amplitudes that `point` stands for, and the inverse of each AP's norm."""
     count = len(amplitudes)
@@ -87,7 +87,7 @@ def _play(links: LinkList, point: Floats, norms: Floats, amplitudes: Floats) -> 
         amplitudes[link] = point[link] * norms[np.uint64(links.aps[link])]
 
 
-@subkernel
+@inlined
 def _through_budgets(
     links: LinkList,
     amplitudes: Floats,
@@ -108,7 +108,7 @@ def _through_budgets(
         stiffness[count + slack] = price * norms[slack] ** 4 + _TINY
 
 
-@subkernel
+@inlined
 def _direction(
     gradient: Floats, scale: Floats, moves: Floats, changes: Floats, stored: int, out: Floats
 ) -> None:
@@ -139,7 +139,7 @@ def _direction(
         out[index] *= scale[index] > 0
 
 
-@subkernel
+@inlined
 def _dot(one: Floats, other: Floats) -> float:
     total = 0.0
     for index in range(len(one)):

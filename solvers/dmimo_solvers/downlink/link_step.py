@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dmimo_gym.arrays import Floats
-from dmimo_gym.jit import compiled, subkernel
+from dmimo_gym.jit import compiled, inlined
 from dmimo_solvers.downlink.objective import Radio, Signals
 
 _TINY = 1e-200
@@ -98,7 +98,7 @@ def choose_links(
     return flips
 
 
-@subkernel
+@inlined
 def _worth(
     demand: Demand,
     ue: int,
@@ -126,7 +126,7 @@ def _worth(
     return _best_purchase(buyer, better / interference, np.inf)[0] - without, x
 
 
-@subkernel
+@inlined
 def _best_purchase(
     buyer: tuple[float, float, float], sinr_per_cost: float, most: float
 ) -> tuple[float, float]:
@@ -140,7 +140,7 @@ def _best_purchase(
     return value, sinr
 
 
-@subkernel
+@inlined
 def _keep_best(gains: Floats, cap: int) -> float:
     """Set all but the `cap` highest gains to 0, and return their sum."""
     count, total = 0, 0.0

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dmimo_gym.arrays import Floats, Integers
-from dmimo_gym.jit import compiled, subkernel
+from dmimo_gym.jit import inlined
 
 LEAST_SE = 1e-9  # a fair goal's slope is infinite at 0
 
@@ -73,7 +73,7 @@ class Signals(NamedTuple):
         return cls(heard, *np.zeros((5, num_ues)), *np.zeros((3, num_aps)))
 
 
-@compiled
+@inlined
 def measure(radio: Radio, aim: Aim, links: LinkList, amplitudes: Floats, out: Signals) -> float:
     """Return the aim's value for `amplitudes` (n,), and fill `out` but for the APs' prices."""
     coherent, leak, first, last, se_per_nat = radio
@@ -108,7 +108,7 @@ def measure(radio: Radio, aim: Aim, links: LinkList, amplitudes: Floats, out: Si
     return value
 
 
-@subkernel
+@inlined
 def _utility(aim: Aim, se: Floats, slopes: Floats) -> float:
     """Return the goal's stand-in, and fill in its slopes."""
     scale = value = 0.0
@@ -137,7 +137,7 @@ def _utility(aim: Aim, se: Floats, slopes: Floats) -> float:
     return value
 
 
-@compiled
+@inlined
 def differentiate(
     radio: Radio,
     aim: Aim,
