@@ -95,7 +95,7 @@ def read_file(path: Path, keywords: Keywords, scenario: ScenarioLike) -> Reading
     flags = checked_flags(keywords)
     settings = load_scenario(scenario, **flags.fields) if scenario else None
     try:
-        variables = saved.read_saved(path) or read_variables(path)
+        variables = (path.is_file() and saved.read_saved(path)) or read_variables(path)
         if saved.is_saved(variables):
             return _read_saved(variables, flags, settings)
     except (InputError, OSError) as error:

@@ -3,6 +3,7 @@
 import json
 import zipfile
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +11,6 @@ import numpy as np
 
 from dmimo_gym.errors import InputError
 from dmimo_gym.files.importer.formats.contents import Variable
-from dmimo_gym.files.importer.formats.numpy_files import stated_array
 from dmimo_gym.importing import import_reference
 from dmimo_gym.model.network import Network
 from dmimo_gym.model.scenario import FUNCTION_FIELDS, Scenario
@@ -66,23 +66,13 @@ def read_saved(path: Path) -> dict[str, Variable] | None:
     No size limit applies, so that whatever was saved loads again. None is needed: nothing in such
     a file is compressed, so it takes no more memory than disk.
     """
-    try:
-        if not path.is_file():
-            return None
-        with zipfile.ZipFile(path) as archive:
-            if f"{_VERSION_KEY}.npy" not in archive.namelist():
-                return None
-            num_bytes = 0
-            for name in archive.namelist():
-                with archive.open(name) as file:
-                    size, dtype = stated_array(file)
-                num_bytes += size * dtype.itemsize
-        if num_bytes > path.stat().st_size:
-            return None
-        with np.load(path, allow_pickle=False) as arrays:
-            return {name: Variable(arrays[name]) for name in arrays}
-    except Exception:  # the reader of any `.npz` then says what is wrong with it
-        return None
+    # On any failure, the reader of every other file says what is wrong.
+    with suppress(Exception), zipfile.ZipFile(path) as archive:
+        num_bytes = sum(member.file_size for member in archive.infolist())
+        if f"{_VERSION_KEY}.npy" in archive.namelist() and num_bytes <= path.stat().st_size:
+            with np.load(path, allow_pickle=False) as arrays:
+                return {name: Variable(arrays[name]) for name in arrays}
+    return None
 
 
 def is_saved(variables: Mapping[str, Variable]) -> bool:

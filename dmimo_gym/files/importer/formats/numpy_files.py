@@ -43,16 +43,11 @@ def read_npz(path: Path) -> dict[str, Variable]:
     return flattened(tree, drops_first=True)
 
 
-def stated_array(file: IO[bytes]) -> tuple[int, np.dtype]:
-    """Return the size and type that an array's header states."""
-    first = npy.read_magic(file) == (1, 0)
-    shape, _, dtype = (npy.read_array_header_1_0 if first else npy.read_array_header_2_0)(file)
-    return math.prod(shape), dtype
-
-
 def _spend(file: IO[bytes], budget: Budget) -> bool:
     """Count an array against the limits, unless it is pickled. Return whether it can be read."""
-    size, dtype = stated_array(file)
+    first = npy.read_magic(file) == (1, 0)
+    shape, _, dtype = (npy.read_array_header_1_0 if first else npy.read_array_header_2_0)(file)
+    size = math.prod(shape)
     if not dtype.hasobject:
         budget.spend(size * len(dtype.names or " "), size * dtype.itemsize)
     return not dtype.hasobject
