@@ -36,9 +36,11 @@ def leads_by_task(subject: str, tasks: Sequence[str], leads: Mapping[str, Sequen
                 axes.bar(middle, lead.percent, 0.9 * width, yerr=lead.half_width, **style)
                 reach = max(reach, abs(lead.percent) + lead.half_width)
     axes.axhline(0, color="black", linewidth=0.8)
-    axes.set_yscale("symlog", linthresh=_LINEAR_BELOW_PERCENT)
+    if is_wide := reach > 10 * _LINEAR_BELOW_PERCENT:
+        axes.set_yscale("symlog", linthresh=_LINEAR_BELOW_PERCENT)
+    reach *= 2 if is_wide else 1.2
     margin = max(0.5, (_LEAST_PLACES - len(tasks) + 1) / 2)
-    axes.set(xlim=(-margin, len(tasks) - 1 + margin), ylim=(-2 * reach, 2 * reach))
+    axes.set(xlim=(-margin, len(tasks) - 1 + margin), ylim=(-reach, reach))
     axes.set_xticks(
         range(len(tasks)),
         ["-\n".join(task.split("-", 1)) if len(task) > 10 else task for task in tasks],

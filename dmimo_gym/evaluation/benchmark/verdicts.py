@@ -9,7 +9,7 @@ from dmimo_gym.policies.base import LEARNED, OPTIMISER, RULE
 PLAYED, CANNOT_PLAY, FAILED, LEFT_OUT = "played", "cannot play", "failed", "left out"
 AHEAD, TIE, BEHIND = "ahead", "tie", "behind"
 STOCK_PPO = "stock-ppo"  # the label of the row that fills that column
-TIME_FACTOR = 5  # an optimiser that takes at most so many times an agent's time is about as fast
+TIME_FACTOR = 10  # an optimiser that takes at most so many times an agent's time is about as fast
 LEAST_LEAD_PERCENT = 0.1  # a smaller difference is a tie, however certain it is
 
 

@@ -36,8 +36,8 @@ def run_of(rows, own=()):
 
 ROWS = {
     "rule": ("rule", 40, 0.9, True),
-    "quick": ("optimiser", 44, 4.9, False),
-    "slow": ("optimiser", 47, 5.1, True),
+    "quick": ("optimiser", 44, 9.9, False),
+    "slow": ("optimiser", 47, 10.1, True),
     "agent": ("learned", 45, 1, True),
     "stray": ("learned", 48, 1, False),
     "both": ("hybrid", 49, 1, True),
