@@ -37,8 +37,8 @@ def cells(values):
     return items
 
 
-def timed_links(path, names):
-    index = pd.MultiIndex.from_product([[0, 0.5], range(1, 15), range(1, 6)], names=names)
+def timed_links(path, names, times=(0, 0.5)):
+    index = pd.MultiIndex.from_product([times, range(1, 15), range(1, 6)], names=names)
     pd.DataFrame({"pathLoss(dB)": -10 * np.log10(GAINS.ravel())}, index).to_csv(path, sep="\t")
 
 
@@ -64,6 +64,14 @@ def cir(path):
 def points(path):
     columns = {"tx": np.repeat(range(3), 12), "x": [*X.flat] * 3, "y": [*Y.flat] * 3}
     pd.DataFrame(columns | {"path_gain": MAP.ravel()}).to_csv(path, index=False)
+
+
+def titled(title, values):
+    return lambda path: np.savetxt(path, values, delimiter=",", header=title)
+
+
+def folded(shape):
+    return lambda path: savemat(path, {"beta": GAINS.reshape(shape), "M": 14, "K": 5})
 
 
 def renamed(rows, columns):
@@ -96,6 +104,8 @@ READ = {  # a file, how it is written, its gains, and flags
     "nan.csv": (lambda p: LINKS.mask(ABSENT.ravel()).to_csv(p), GAIN * ~ABSENT, "--no-link nan"),
     "100.csv": (TABLE.mask(~ABSENT, 100).to_csv, GAIN * ABSENT, "--no-link 100"),
     "series.csv": (lambda p: pd.Series(DB[:, 0]).to_csv(p, index=False), ROUTE, "--rows ues"),
+    "order.csv": (titled("UEs x APs", DB.T), GAIN, ""),
+    "sent.csv": (titled("Received power in dBm at 20 dBm. 14 APs", DB.T + 20), GAIN, ""),
     "vector.npy": (lambda p: np.save(p, GAIN[:, 0]), ROUTE, "--axes ue"),
     "vectors.npz": (
         lambda p: np.savez(p, i=np.repeat(range(14), 5), j=np.tile(range(5), 14), v=DB.ravel()),
@@ -115,6 +125,9 @@ PARTS = np.stack([PATHS.real, PATHS.imag], -1)[:, :, :, 0] / np.sqrt(0.6)
 OFFSETS_M = np.mgrid[:300:25, :300:30][:, None] - APS_M[:3].T[..., None, None]
 SMOOTH = 1e-4 * (np.hypot(*OFFSETS_M) + 9) ** -3.5
 ASKED = {  # a file, how it is written, its gains, and words of the cause
+    "folded.mat": (folded((2, 70)), GAINS, "is folded"),
+    "stacked.mat": (folded((28, 5)), GAINS, "is folded"),
+    "three_ids.txt": (lambda p: timed_links(p, list("abc"), (1, 2)), GAINS, "which axis"),
     "cir.npz": (cir, GAIN, "a (5, 1, 14, 2, 3, 1)"),
     "my route's $RSRP.csv": ((TABLE + 20).to_csv, GAIN, "the file's name"),
     "site.PL.mat": (
@@ -157,6 +170,7 @@ def test_a_file_gives_its_true_gains_and_inspect_pins_them(dmimo, name):
         keywords = {
             k[2:].replace("-", "_"): v for k, v in zip(words[::2], words[1::2], strict=True)
         }
+        keywords |= {k: float(v) for k, v in keywords.items() if k == "transmit_power_mw"}
         read = [network.gain for network in load_networks(name, **keywords)]
         np.testing.assert_allclose(read, gains.reshape(-1, *gains.shape[-2:]), 1e-9)
 

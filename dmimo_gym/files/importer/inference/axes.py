@@ -102,9 +102,8 @@ def _ask(case: Case, stack: Order, cause: str, orders: list[Order]) -> QuestionE
         names[-2:] = "path", "time"
     if parts is not None:
         names.insert(parts, "re_im")
-    orders = sorted(
-        orders, key=lambda o: ("mean" in o, 1 in (case.size(o, "ap"), case.size(o, "ue")))
-    )
+    orders = sorted(orders, key=lambda o: bool(case.gains.layout) and o[0] != "drop")
+    orders.sort(key=lambda o: ("mean" in o, 1 in (case.size(o, "ap"), case.size(o, "ue"))))
     usual = tuple(name if name in ROLES else "mean" for name in names)
     in_cells = not case.gains.has_habit and not case.gains.layout
     if case.gains.is_channel or in_cells or ndim != len(shape) or ndim > 3:
