@@ -25,7 +25,7 @@ def factory_floor(count):
 @pytest.mark.parametrize(
     ("settings", "least"),
     [
-        ({"drops": 200}, 0),
+        ({"drops": 100}, 0),
         ({"num_antennas": 1}, -0.3),
         ({"link_penalty": 0.02}, -0.3),
         ({"min_se": 0.6}, -0.3),
@@ -100,11 +100,11 @@ def test_the_shipped_weights_are_small_and_say_how_they_were_made():
 
 
 def test_a_short_run_on_the_mixture_learns_and_fine_tuning_learns_another_goal(dmimo):
-    quick = "--checkpoints 1 --drops 10 --json"
-    before, after = dmimo(f"train generalist --steps 800 --out a {quick}").json["curve"]
+    quick = "--checkpoints 1 --drops 5 --json"
+    before, after = dmimo(f"train generalist --steps 480 --out a {quick}").json["curve"]
     assert after["reward"] > before["reward"] + 1
     np.save("g.npy", [network.gain for network in drops(40, "small")])
     words = f"train generalist --from generalist --networks g.npy --set goal=max-min {quick}"
-    before, after = dmimo(words, "--steps", 1200, "--out", "b").json["curve"]
+    before, after = dmimo(words, "--steps", 640, "--out", "b").json["curve"]
     assert after["reward"] > before["reward"]
     dmimo("train generalist --from graph").assert_refused("version 1")

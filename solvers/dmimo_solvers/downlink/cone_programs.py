@@ -127,7 +127,7 @@ def _widest_margin(
     # Each cone holds `offsets + rows @ variables`.
     rows, offsets = [amplitudes, -norms], [np.zeros(count), np.ones(num_aps)]
     cones = [clarabel.NonnegativeConeT(count + num_aps)]
-    for ap in range(num_aps):
+    for ap in np.unique(aps):  # an AP with no link needs no cone, and Clarabel 0.9 refuses it one
         rows.append(variables[np.r_[count + ap, np.flatnonzero(aps == ap)]])
         offsets.append(np.zeros(rows[-1].shape[0]))
         cones.append(clarabel.SecondOrderConeT(rows[-1].shape[0]))
