@@ -171,14 +171,16 @@ def period(keys: list[Key]) -> int:
 def _joint(keys: list[Key]) -> np.ndarray:
     joint = np.zeros(len(keys[0].places), np.int64)
     for key in keys:
-        joint = np.unique(joint * len(key.labels) + key.places, return_inverse=True)[1]
+        if joint.max(initial=0) > 2**31:  # renumbered only where the product could overflow
+            joint = np.unique(joint, return_inverse=True)[1]
+        joint = joint * len(key.labels) + key.places
     return joint
 
 
 def first_repeat(keys: list[Key]) -> int | None:
     """Return the first row whose ids an earlier row has too."""
-    ranks = _in_order(_joint(keys))[0]
-    return next(map(int, np.flatnonzero(ranks != np.arange(len(ranks)))), None)
+    order = np.argsort(joint := _joint(keys), kind="stable")
+    return min(order[1:][np.diff(joint[order]) == 0].tolist(), default=None)
 
 
 def counted(name: str, places: np.ndarray) -> Key:

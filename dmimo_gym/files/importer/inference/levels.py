@@ -54,10 +54,11 @@ def linear_gain(values: np.ndarray, units: str, noise_mw: float, transmit_mw: fl
 
 
 def sample_of(values: np.ndarray, without: Sequence[float] = ()) -> Floats:
-    """Return enough of the values to judge them by, leaving out those that may mean no link."""
+    """Return enough of the values to judge them by, sorted, without those that may mean no link."""
     flat = values.ravel("K")
     sample = flat[:: len(flat) // _SAMPLE * 2 + 1]
-    return sample[np.isfinite(sample) & (sample != 0) & ~among(sample, without)].astype(np.float64)
+    sample = sample[np.isfinite(sample) & (sample != 0) & ~among(sample, without)]
+    return np.sort(sample.astype(np.float64))
 
 
 def among(values: np.ndarray, markers: Sequence[float]) -> np.ndarray:
@@ -70,35 +71,42 @@ def among(values: np.ndarray, markers: Sequence[float]) -> np.ndarray:
 
 def in_decibels(sample: Floats) -> Floats:
     """Return values on a scale of dB, whichever their units."""
-    low, median, high = np.quantile(sample, [0.1, 0.5, 0.9]) if len(sample) else (0, 0, 0)
+    ordered = sample if (np.diff(sample) >= 0).all() else np.sort(sample)
+    low, median, high = _quantiles(ordered, 0.1, 0.5, 0.9) if len(sample) else (0, 0, 0)
     is_linear = low > 0 and (low < 1 or high > 10 * median)
     return 10 * np.log10(np.maximum(sample, 1e-300)) if is_linear else sample
 
 
+def _quantiles(ordered: Floats, *shares: float) -> Floats:
+    """As `np.quantile`, which takes no advantage of sorted values."""
+    parts, places = np.modf(np.multiply(shares, len(ordered) - 1))
+    low, high = (ordered.take(places.astype(int) + step, mode="clip") for step in (0, 1))
+    return low + parts * (high - low)
+
+
 def spread(sample: Floats) -> float:
-    """Return the standard deviation that the quartiles imply, which outliers do not move."""
-    return float(np.ptp(np.quantile(sample, [0.25, 0.75]))) / 1.35
+    """Return the standard deviation that a sorted sample's quartiles imply, outliers aside."""
+    return float(np.ptp(_quantiles(sample, 0.25, 0.75))) / 1.35
 
 
 def outliers(sample: Floats) -> np.ndarray:
-    """Return which values are few, and cut off from the others by a wide gap."""
+    """Return which values of a sorted sample are few, and cut off from the others by a wide gap."""
     levels, few = in_decibels(sample), len(sample) // LEAST_FOR_SHAPE
-    ordered = np.sort(levels)
-    gaps = np.flatnonzero(np.diff(ordered) > _OUTLIER_GAP_DB)
-    low = ordered[gaps[gaps < few] + 1].max(initial=-np.inf)
-    high = ordered[gaps[gaps >= len(sample) - 1 - few]].min(initial=np.inf)
+    gaps = np.flatnonzero(np.diff(levels) > _OUTLIER_GAP_DB)
+    low = levels[gaps[gaps < few] + 1].max(initial=-np.inf)
+    high = levels[gaps[gaps >= len(sample) - 1 - few]].min(initial=np.inf)
     return (levels < low) | (levels > high)
 
 
 def plausible_units(sample: Floats, transmit_mw: float = 1.0) -> list[str]:
-    """Return the usual units under which a sample, outliers aside, would be a network's gains."""
+    """Return the usual units under which a sorted sample, outliers aside, would be gains."""
     if not len(sample := sample[~outliers(sample)]):
         return []
     positive = sample.min() > 0
     # Positive numbers that span decades, or that all lie below 1, are not decibels.
-    decibels = not positive or (sample.max() > 1 and np.median(sample) > sample.max() / 30)
+    decibels = not positive or (sample.max() > 1 and _quantiles(sample, 0.5)[0] > sample[-1] / 30)
     decibels &= bool(np.abs(sample).max() > _LEAST_SPREAD_DB)
-    readings = {"db": sample, "path-loss-db": -sample} if decibels else {}
+    readings = {"db": sample, "path-loss-db": -sample[::-1]} if decibels else {}
     if decibels and not like_noise(sample):
         readings["db-over-noise"] = sample
     if positive:
@@ -109,7 +117,7 @@ def plausible_units(sample: Floats, transmit_mw: float = 1.0) -> list[str]:
     def fits(units: str) -> bool:
         (low, high), (least, most) = _OVER_NOISE_DB if UNITS[units].over_noise else _GAIN_DB
         levels = readings[units] - 10 * math.log10(transmit_mw)
-        median, strong = np.quantile(levels, [0.5, 0.98])
+        median, strong = _quantiles(levels, 0.5, 0.98)
         strong = strong if median < _WEAK_MEDIAN_DB and units != "path-loss-db" else levels.max()
         return bool(low <= median <= high and least <= levels.max() and strong <= most)
 
@@ -132,7 +140,7 @@ def suspected_marker(sample: Floats) -> float | None:
 
 def doubt(sample: Floats, units: Sequence[str]) -> str:
     """Return what else values that are plausible in these units could well be."""
-    if "linear" in units and np.median(sample) > _STRONG_GAIN:
+    if "linear" in units and _quantiles(sample, 0.5)[0] > _STRONG_GAIN:
         return "is as large as delays or amplitudes are"
     is_wide = "path-loss-db" in units and spread(sample) > WIDE_DB
     return "spreads as widely as distances do" if is_wide else ""
@@ -169,7 +177,7 @@ def like_noise(sample: Floats) -> bool:
 
 def _evenly_spread(sample: Floats) -> bool:
     enough = len(sample) >= LEAST_FOR_SHAPE
-    return bool(enough and sample.min() > 0 and sample.max() < 3.5 * np.median(sample))
+    return bool(enough and sample.min() > 0 and sample[-1] < 3.5 * _quantiles(sample, 0.5)[0])
 
 
 def like_degrees(plane: Floats) -> bool:
