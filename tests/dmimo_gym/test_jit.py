@@ -1,9 +1,11 @@
 import importlib
 import os
+import re
 import subprocess
 import sys
 
 import numba
+import numpy as np
 import pytest
 
 from dmimo_gym import jit
@@ -145,3 +147,21 @@ def test_the_users_own_numba_code_is_left_alone(run, tmp_path, capsys, monkeypat
         assert numba.njit(cache=True)(double)(2) == 4
     assert len(list(tmp_path.glob("__pycache__/users_own.*.nbi"))) == 1
     assert not capsys.readouterr().err
+
+
+@pytest.mark.parametrize(("mark", "is_shared"), [(jit.compiled, True), (jit.inlined, False)])
+def test_callers_share_no_copy_of_an_inlined_kernel(mark, is_shared):
+    """Which copy is shared depends on the cache, and once moved the downlink's `search` by 1e-4."""
+
+    @mark
+    def long_sum(values):
+        total = 0.0
+        for value in values:
+            for other in values:
+                total += value * other / (1 + other**2)
+        return total
+
+    caller = numba.njit(lambda values: long_sum(values) + long_sum(values[1:]))
+    assert caller(np.ones(2)) == 2.5
+    calls = re.findall(r"call i32 @\S*long_sum", caller.inspect_llvm(caller.signatures[0]))
+    assert bool(calls) == is_shared
