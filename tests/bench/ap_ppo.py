@@ -44,8 +44,9 @@ class OneCopyForEachAp(VecEnv):
 
 
 def train(task, steps, reward_factor, keywords):
-    # At first every UE misses QoS, and an AP learns to dodge its part of that penalty by silence.
-    env = dmimo_gym.parallel_env(task.env_id, agents="aps", qos_penalty=0, **task.env_keywords())
+    # On the downlink every UE misses QoS at first, and APs learn to dodge the penalty by silence.
+    unpenalised = {"qos_penalty": 0} if task.downlink else {}
+    env = dmimo_gym.parallel_env(task.env_id, agents="aps", **task.env_keywords(), **unpenalised)
     env.reset(seed=0)
     copies = OneCopyForEachAp(env, reward_factor)
     return PPO("MlpPolicy", copies, batch_size=1000, n_epochs=4, seed=0, **keywords).learn(steps)
