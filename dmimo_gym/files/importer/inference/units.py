@@ -125,7 +125,7 @@ def _inferred_units(
     for rare, (pattern, usual) in _RARE.items():
         named = [not is_squared and says(t, pattern) for t in (*texts[:3], f"file {texts[3]}")]
         factor, exponent = UNITS[rare].factor, UNITS[rare].exponent
-        alike = sample + 30 if usual == "db" else np.sort(sample**exponent * factor)
+        alike = sample + 30 if usual == "db" else sample**exponent * factor
         possible = any(named) and (exponent == 1 or (sample > 0).all())
         if possible and usual in levels.plausible_units(alike, transmit_mw or 1.0):
             fitting = [rare] if any(named[:3]) else [rare, *fitting]
