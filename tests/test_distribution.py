@@ -205,9 +205,7 @@ def test_the_demo_is_the_readmes_first_program_and_rises_above_the_start(dmimo, 
 def test_the_notebook_runs_and_its_agent_learns(tmp_path):
     notebook = nbformat.read(ROOT / "examples/tutorial.ipynb", 4)
     shorter = {
-        "60_000": "20_000",
         "points=4, drops=10": "points=1, drops=2",
-        "drops=20": "drops=5",
         '{"mine": model, "search": "search"}, ["paper"]': '"dcc", ["paper"]',
     }
     for written, short in shorter.items():
@@ -217,7 +215,7 @@ def test_the_notebook_runs_and_its_agent_learns(tmp_path):
     shown = [out["data"] for c in notebook.cells for out in c.get("outputs", ()) if "data" in out]
     picture, curve, table, gaps = shown
     rewards = dict(re.findall(r"^(\S+) +(\d+\.\d+)", table["text/plain"], re.MULTILINE))
-    assert float(rewards["turns-start"]) < float(rewards["mine"]) < float(rewards["search"])
+    assert float(rewards["fp"]) < float(rewards["mine"]) < float(rewards["search"])
     assert "image/png" in picture and "image/png" in curve and "<table" in gaps["text/html"]
 
 

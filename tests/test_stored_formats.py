@@ -177,6 +177,16 @@ def test_a_sweep_folder(release):
             assert f"{stored['reward']:.2f}" in str(comparison)
 
 
+def test_a_reproduction_folder_is_repeated_with_all_its_fields(dmimo):
+    again = dmimo("reproduce --drops 2 --no-readings --json").json
+    ours = {claim["claim"]: claim["ours"] for claim in again["claims"]}
+    for release in RELEASES:
+        stored = stored_json(release / "reproduction" / "results.json")
+        assert stored.keys() <= again.keys()
+        for claim in stored["claims"]:
+            assert ours[claim["claim"]] == pytest.approx(claim["ours"], abs=0.05), claim["claim"]
+
+
 @pytest.mark.parametrize(
     ("release", "case"),
     [

@@ -25,7 +25,7 @@ def factory_floor(count):
 @pytest.mark.parametrize(
     ("settings", "least"),
     [
-        ({"drops": 100}, 0),
+        ({"drops": 200}, 0),
         ({"num_antennas": 1}, -0.3),
         ({"link_penalty": 0.02}, -0.3),
         ({"min_se": 0.6}, -0.3),

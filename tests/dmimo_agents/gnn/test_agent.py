@@ -37,7 +37,7 @@ def test_a_batch_gets_the_actions_of_its_members():
     [("paper", {"graph": 3.7, "ppo": 2}), ("paper-150", {"graph": 3})],
 )
 def test_shipped_scores_on_fixed_drops(scenario, least_percent):
-    results = dmimo_gym.compare(list(least_percent), scenario=scenario, drops=30).summary()
+    results = dmimo_gym.compare(list(least_percent), scenario=scenario, drops=100).summary()
     for name, least in least_percent.items():
         assert results[name]["difference_percent"] >= least
         assert results[name]["share_below_qos"] <= {"graph": 0.002, "ppo": 0.005}[name]

@@ -1,8 +1,11 @@
+import functools
+
 import gymnasium as gym
 import numpy as np
 import pytest
 from stable_baselines3 import PPO, SAC
 from stable_baselines3.common.env_util import make_vec_env
+from stable_baselines3.common.vec_env import SubprocVecEnv
 
 import dmimo_gym
 from dmimo_gym import make_policy
@@ -10,14 +13,12 @@ from dmimo_gym import make_policy
 SMALL = {"scenario": "small"}
 
 
-def test_stock_algorithms_train_on_the_drops_that_spawned_workers_get_too(dmimo):
-    env = make_vec_env("dmimo_gym:DistMIMO-v0", 2, 7, env_kwargs=SMALL)
+def test_stock_algorithms_train_in_spawned_workers_with_their_own_drops(dmimo):
+    spawn = functools.partial(SubprocVecEnv, start_method="spawn")
+    env = make_vec_env("dmimo_gym:DistMIMO-v0", 2, 7, env_kwargs=SMALL, vec_env_cls=spawn)
+    single = gym.make("DistMIMO-v0", **SMALL)
     observations = env.reset()
-    # Gymnasium's workers, since each of SB3's would spend seconds on importing torch.
-    spawned = gym.make_vec("dmimo_gym:DistMIMO-v0", 2, "async", {"context": "spawn"}, **SMALL)
-    np.testing.assert_array_equal(observations, spawned.reset(seed=7)[0])
-    spawned.close()
-    assert (observations[0] != observations[1]).any()
+    np.testing.assert_array_equal(observations, [single.reset(seed=seed)[0] for seed in (7, 8)])
     models = {
         "ppo.zip": PPO("MlpPolicy", env, n_steps=32, seed=0),
         "sac.zip": SAC("MlpPolicy", env, buffer_size=100, learning_starts=40, batch_size=8, seed=0),

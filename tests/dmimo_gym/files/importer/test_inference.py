@@ -61,7 +61,7 @@ def write_table(path, values, axes, name, names, layout):
     return {"stacked_drops": len(values), "axes": axes[1:]} if stacked else {}
 
 
-@pytest.mark.parametrize("first_seed", range(0, 150, 50))
+@pytest.mark.parametrize("first_seed", range(0, 250, 50))
 def test_a_file_is_read_exactly_or_asks_for_the_flag_or_warns(first_seed, tmp_path, caplog):
     for seed in range(first_seed, first_seed + 50):
         rng = np.random.default_rng(seed)
